@@ -1,0 +1,23 @@
+cmake_minimum_required(VERSION 3.25)
+project(plait VERSION 0.1.0 DESCRIPTION "Plugin-based sensor fusion" LANGUAGES C CXX)
+
+option(PLAIT_BUILD_PLUGINS "Build the shipped plugins and the command" ON)
+option(PLAIT_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(PLAIT_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
+set(PLAIT_SANITIZE "" CACHE STRING "A value for -fsanitize, such as thread or address,undefined")
+
+include(cmake/Settings.cmake)
+
+find_package(fmt REQUIRED)
+find_package(Threads REQUIRED)
+
+add_subdirectory(sdk)
+add_subdirectory(framework)
+if(PLAIT_BUILD_PLUGINS)
+  add_subdirectory(plugins)
+  add_subdirectory(apps)
+endif()
+if(PLAIT_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

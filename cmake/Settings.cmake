@@ -1,0 +1,42 @@
+# How Plait's own code is compiled, and where it lands.
+
+if(NOT CMAKE_BUILD_TYPE AND PROJECT_IS_TOP_LEVEL)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_C_STANDARD 99)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_COMPILE_WARNING_AS_ERROR ${PLAIT_WARNINGS_AS_ERRORS})
+
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  add_compile_options(-Wno-restrict)  # False alarms within std::string: GCC bug 105329.
+endif()
+# No errno from maths, so that loops with sqrt vectorise. No fused multiply-add by accident, so that
+# results do not depend on the processor.
+add_compile_options(-fno-math-errno -ffp-contract=off)
+add_link_options(LINKER:--as-needed)
+
+if(PLAIT_SANITIZE)
+  add_compile_options(-fsanitize=${PLAIT_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${PLAIT_SANITIZE})
+endif()
+
+# The command finds the other two relative to itself.
+set(PLAIT_BIN_DIR ${PROJECT_BINARY_DIR}/bin)
+set(PLAIT_PLUGIN_DIR ${PROJECT_BINARY_DIR}/lib/plait)
+set(PLAIT_SHARE_DIR ${PROJECT_BINARY_DIR}/share/plait)
+
+# plait_library(NAME SOURCE... [LIBRARIES LIBRARY...]): a static library of our own.
+function(plait_library name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "LIBRARIES")
+  add_library(${name} STATIC ${arg_UNPARSED_ARGUMENTS})
+  target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_link_libraries(${name} PUBLIC plait::sdk fmt::fmt ${arg_LIBRARIES})
+endfunction()

@@ -1,0 +1,26 @@
+/* An extension of the host: a node adds charts and pictures to the run's report.
+ * The rules of abi.h hold here too. */
+#ifndef PLAIT_REPORT_H
+#define PLAIT_REPORT_H
+
+#include <plait/abi.h>
+
+/* The name to give to plait_host.extension. */
+#define PLAIT_REPORT_EXTENSION "plait.report/1"
+
+typedef struct plait_report {
+  uint32_t struct_size;
+
+  /* Adds a point to a line of a chart over time. All nodes that give the same title share a chart;
+   * put the unit in it: "Residual (m)". The line is labelled with the node's name, then `line`,
+   * which may be empty. Long lines are thinned, and keep their extremes. */
+  void (*plot)(plait_context* context, const char* chart, const char* line, int64_t stamp_ns,
+               double value);
+
+  /* Shows a PNG or JPEG file, given by its bytes. It replaces this node's picture of that title.
+   * Those that the page has no room for, beyond about 1.5 MB in all, are left out with a warning.
+   */
+  void (*picture)(plait_context* context, const char* title, const void* bytes, uint64_t size);
+} plait_report;
+
+#endif

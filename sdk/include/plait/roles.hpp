@@ -1,0 +1,77 @@
+// The ports that nodes of one role share, so that one can stand in for another.
+#pragma once
+
+#include <optional>
+
+#include <plait/declaration.hpp>
+#include <plait/messages.hpp>
+
+namespace plait {
+
+/// Declares the input that a pipeline's top-level `rig` feeds.
+inline void declare_rig(Declaration& node, Input<Rig>& rig) {
+  node.input(rig, "rig", "Where the sensors are on the body",
+             {.timing = latest(), .sensor = "rig"});
+}
+
+/// The outputs of every odometry and fuser: `motion` and `pose`, both of the body frame.
+class OdometryOutputs {
+ public:
+  void declare(Declaration& node, OutputTraits traits = {}) {
+    node.output(motion_, "motion", "The body's motion since the previous stamp", traits);
+    node.output(pose_, "pose", "The body's pose in its frame at the first stamp", traits);
+  }
+
+  /// Emits the motion since the previous call, and the pose that it leads to. The first call only
+  /// marks the origin, whatever its motion.
+  void emit(const Context& context, Stamp stamp_ns, const Estimate& T_previous_current) {
+    const Estimate motion = previous_ns_ ? T_previous_current : Estimate{};
+    T_world_body_ = T_world_body_ * motion;
+    T_world_body_.health = motion.health;
+    motion_.emit(stamp_ns, Motion(previous_ns_.value_or(stamp_ns), motion));
+    pose_.emit(stamp_ns, Pose(T_world_body_));
+    context.plot("Health (2 good, 1 degraded, 0 lost)", "", stamp_ns,
+                 2 - static_cast<int>(motion.health));
+    previous_ns_ = stamp_ns;
+  }
+
+  /// For outputs that own their bound.
+  void advance(Stamp bound_ns) const {
+    motion_.advance(bound_ns);
+    pose_.advance(bound_ns);
+  }
+
+  /// The stamp of the last emit.
+  std::optional<Stamp> previous_ns() const { return previous_ns_; }
+
+ private:
+  Output<Motion> motion_;
+  Output<Pose> pose_;
+  Estimate T_world_body_;
+  std::optional<Stamp> previous_ns_;
+};
+
+/// The outputs of every source.
+struct SourceOutputs {
+  Output<Rig> rig;
+  Output<Cloud> lidar;
+  Output<Image> camera;
+  Output<Image> camera_right;
+  Output<Imu> imu;
+  Output<Gnss> gnss;
+  Output<Wheel> wheel;
+  Output<Pose> truth;
+
+  void declare(Declaration& node) {
+    node.output(rig, "rig", "Where the sensors are on the body");
+    node.output(lidar, "lidar", "LiDAR scans");
+    node.output(camera, "camera", "Images of the only camera, or the left one");
+    node.output(camera_right, "camera_right", "Images of the right camera");
+    node.output(imu, "imu", "Angular velocity and specific force");
+    node.output(gnss, "gnss", "Satellite positions");
+    node.output(wheel, "wheel", "Velocity from wheel encoders");
+    node.output(truth, "truth", "The body's true pose, for evaluation only");
+  }
+};
+
+}  // namespace plait
