@@ -1,0 +1,98 @@
+#include "framework/describe/json.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "framework/pipeline/document.hpp"
+
+namespace plait::engine {
+namespace {
+
+Json describe(const InputInfo& input) {
+  Json json{
+      {"name", input.name},         {"type", input.type.str()}, {"timing", to_string(input.timing)},
+      {"optional", input.optional}, {"many", input.many},       {"help", input.help}};
+  if (input.timing != TimingKind::trigger && input.window_ns != forever) {
+    json["window"] = to_seconds(input.window_ns);
+  }
+  return json;
+}
+
+Json describe(const ParamInfo& param) {
+  Json json{{"name", param.name}, {"kind", to_string(param.kind)}, {"help", param.help}};
+  if (param.default_value) json["default"] = describe(param, *param.default_value);
+  if (!param.unit.empty()) json["unit"] = param.unit;
+  if (std::isfinite(param.minimum)) json["minimum"] = param.minimum;
+  if (std::isfinite(param.maximum)) json["maximum"] = param.maximum;
+  if (!param.choices.empty()) json["choices"] = param.choices;
+  return json;
+}
+
+Json describe(const Graph& graph, const EdgeSpec& edge) {
+  const InputInfo& input = graph.input(edge.to);
+  Json json{{"from", graph.output_name(edge.from)}};
+  if (edge.timing != input.timing || edge.window_ns != input.window_ns) {
+    json["timing"] = to_string(edge.timing);
+    const bool is_implied = edge.timing == TimingKind::trigger ||
+                            (edge.timing != input.timing && edge.window_ns == forever &&
+                             edge.timing == TimingKind::latest);
+    if (!is_implied) json["window"] = to_seconds(edge.window_ns);
+  }
+  if (edge.feedback) json["feedback"] = true;
+  if (edge.limit.messages != QueueLimit{}.messages) json["queue"] = edge.limit.messages;
+  if (edge.limit.bytes != QueueLimit{}.bytes) json["queue_bytes"] = edge.limit.bytes;
+  return json.size() == 1 ? json["from"] : json;
+}
+
+}  // namespace
+
+Json describe(const ParamInfo& info, const ParamValue& value) {
+  switch (info.kind) {
+    case ParamKind::boolean:
+      return value.integer != 0;
+    case ParamKind::integer:
+      return value.integer;
+    case ParamKind::number:
+      return value.number;
+    case ParamKind::numbers:
+      return value.numbers;
+    default:
+      return value.text;
+  }
+}
+
+Json describe(const NodeType& type) {
+  Json json{{"type", type.name},       {"role", role_name(type.role)}, {"help", type.help},
+            {"inputs", Json::array()}, {"outputs", Json::array()},     {"params", Json::array()}};
+  for (const InputInfo& input : type.inputs) json["inputs"].push_back(describe(input));
+  for (const OutputInfo& output : type.outputs) {
+    json["outputs"].push_back(
+        {{"name", output.name}, {"type", output.type.str()}, {"help", output.help}});
+  }
+  for (const ParamInfo& param : type.params) json["params"].push_back(describe(param));
+  return json;
+}
+
+Json describe(const Graph& graph) {
+  std::vector<Json> nodes;
+  for (const NodeSpec& node : graph.nodes) {
+    Json& json = nodes.emplace_back(Json{{"type", node.type->name}});
+    for (std::size_t i = 0; i < node.params.size(); ++i) {
+      json["params"][node.type->params[i].name] = describe(node.type->params[i], node.params[i]);
+    }
+  }
+  for (const EdgeSpec& edge : graph.edges) {
+    Json& input = nodes[edge.to.node]["inputs"][graph.input(edge.to).name];
+    if (graph.input(edge.to).many) {
+      input.push_back(describe(graph, edge));
+    } else {
+      input = describe(graph, edge);
+    }
+  }
+  Json::object_t by_name;
+  for (std::size_t i = 0; i < nodes.size(); ++i) {
+    if (!graph.nodes[i].auxiliary) by_name.emplace_back(graph.nodes[i].name, std::move(nodes[i]));
+  }
+  return {{"plait", pipeline_version}, {"description", graph.description}, {"nodes", by_name}};
+}
+
+}  // namespace plait::engine

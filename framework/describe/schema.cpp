@@ -1,0 +1,101 @@
+#include <nlohmann/json.hpp>
+
+#include "framework/describe/json.hpp"
+
+namespace plait::engine {
+namespace {
+
+/// All that does not depend on the node types. Null removes what `extends` brought in.
+constexpr const char* skeleton = R"({
+  "$schema": "http://json-schema.org/draft-07/schema#",
+  "title": "Plait pipeline",
+  "type": "object",
+  "required": ["plait"],
+  "anyOf": [{"required": ["nodes"]}, {"required": ["extends"]}],
+  "additionalProperties": false,
+  "properties": {
+    "$schema": {"type": "string"},
+    "plait": {"const": 1, "description": "The version of this format"},
+    "description": {"type": ["string", "null"]},
+    "extends": {"type": "string", "description": "A file or shipped pipeline to merge over"},
+    "plugin_path": {"type": ["array", "null"], "items": {"type": "string"}},
+    "rig": {"type": ["string", "null"], "description": "Feeds every rig input left unwired"},
+    "nodes": {"type": "object", "additionalProperties": {"$ref": "#/definitions/node"}}
+  },
+  "definitions": {
+    "output": {"type": "string", "pattern": "^[^.=]+\\.[a-z][a-z0-9_]*$"},
+    "edge": {"anyOf": [{"$ref": "#/definitions/output"}, {
+      "type": ["object", "null"],
+      "additionalProperties": false,
+      "properties": {
+        "from": {"$ref": "#/definitions/output"},
+        "timing": {"enum": ["trigger", "nearest", "latest", "interval", null]},
+        "window": {"type": ["number", "null"], "minimum": 0, "description": "In seconds"},
+        "feedback": {"type": ["boolean", "null"]},
+        "queue": {"type": ["integer", "null"], "minimum": 1},
+        "queue_bytes": {"type": ["integer", "null"], "minimum": 1}
+      }
+    }]},
+    "node": {
+      "type": ["object", "null"],
+      "additionalProperties": false,
+      "properties": {
+        "type": {"enum": []},
+        "description": {"type": ["string", "null"]},
+        "params": {"type": ["object", "null"]},
+        "inputs": {"type": ["object", "null"]}
+      }
+    }
+  }
+})";
+
+Json param_schema(const ParamInfo& param) {
+  Json value{{"type", "string"}};
+  if (param.kind == ParamKind::boolean) value["type"] = "boolean";
+  if (param.kind == ParamKind::integer) value["type"] = "integer";
+  if (param.kind == ParamKind::number || param.kind == ParamKind::numbers) value["type"] = "number";
+  if (param.kind == ParamKind::choice) value["enum"] = param.choices;
+  if (std::isfinite(param.minimum)) value["minimum"] = param.minimum;
+  if (std::isfinite(param.maximum)) value["maximum"] = param.maximum;
+  if (param.kind == ParamKind::numbers) value = {{"type", "array"}, {"items", value}};
+  Json schema{
+      {"description", param.unit.empty() ? param.help : param.help + " (" + param.unit + ")"},
+      {"anyOf", Json::array({value, Json{{"type", "null"}}})}};
+  if (param.default_value) schema["default"] = describe(param, *param.default_value);
+  return schema;
+}
+
+Json input_schema(const InputInfo& input) {
+  const Json edge{{"$ref", "#/definitions/edge"}};
+  Json list{{"type", "array"}, {"items", edge}};
+  if (!input.many) list["maxItems"] = 1;
+  return {{"description", input.help + " (" + input.type.str() + ")"},
+          {"anyOf", Json::array({edge, list})}};
+}
+
+Json node_rule(const NodeType& type) {
+  Json params{{"additionalProperties", false}, {"properties", Json::object()}};
+  Json inputs = params;
+  for (const ParamInfo& param : type.params) params["properties"][param.name] = param_schema(param);
+  for (const InputInfo& input : type.inputs) inputs["properties"][input.name] = input_schema(input);
+  Json rule;
+  rule["if"]["required"] = Json::array({"type"});
+  rule["if"]["properties"]["type"]["const"] = type.name;
+  rule["then"] = {{"description", type.help},
+                  {"properties", {{"params", params}, {"inputs", inputs}}}};
+  return rule;
+}
+
+}  // namespace
+
+Json pipeline_schema(const std::vector<const NodeType*>& types) {
+  Json schema = Json::parse(skeleton);
+  Json& node = schema["definitions"]["node"];
+  for (const NodeType* type : types) {
+    node["properties"]["type"]["enum"].push_back(type->name);
+    node["allOf"].push_back(node_rule(*type));
+  }
+  return schema;
+}
+
+}  // namespace plait::engine

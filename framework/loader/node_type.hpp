@@ -1,0 +1,110 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <plait/abi.h>
+#include <plait/time.hpp>
+
+namespace plait::engine {
+
+enum class TimingKind : std::uint32_t { trigger, nearest, latest, interval };
+enum class ParamKind : std::uint32_t { boolean, integer, number, text, path, choice, numbers };
+
+/// The names in files and listings, in the order of the values.
+const std::vector<std::string>& timing_names();
+const std::string& to_string(TimingKind timing);
+const std::string& to_string(ParamKind kind);
+const std::string& role_name(std::uint32_t role);
+
+/// Lower-case letters, digits and underscores, beginning with a letter.
+bool is_plain_name(std::string_view name);
+
+struct MessageType {
+  std::string name;  ///< Empty on an input that takes every type.
+  std::uint32_t version = 0;
+
+  bool operator==(const MessageType&) const = default;
+  bool accepts(const MessageType& other) const { return name.empty() || *this == other; }
+  std::string str() const { return name.empty() ? "any" : name + "/" + std::to_string(version); }
+};
+
+/// An owning plait_value.
+struct ParamValue {
+  std::int64_t integer = 0;
+  double number = 0;
+  std::string text{};
+  std::vector<double> numbers{};
+};
+
+struct InputInfo {
+  std::string name;
+  std::string help;
+  MessageType type;
+  TimingKind timing = TimingKind::trigger;
+  Stamp window_ns = 0;
+  bool optional = false;
+  bool many = false;
+  std::string sensor;
+};
+
+struct OutputInfo {
+  std::string name;
+  std::string help;
+  MessageType type;
+  bool own_bound = false;
+};
+
+struct ParamInfo {
+  std::string name;
+  std::string help;
+  std::string unit;
+  ParamKind kind = ParamKind::number;
+  std::optional<ParamValue> default_value;
+  double minimum = 0;
+  double maximum = 0;
+  std::vector<std::string> choices;
+
+  bool in_range(double value) const { return value >= minimum && value <= maximum; }
+
+  /// "from 1 to 8", "at least 0", or nothing.
+  std::string range_text() const;
+};
+
+/// The engine's checked copy of what a plugin declares.
+struct NodeType {
+  std::string name;  ///< "lidar.loam"
+  std::string help;
+  std::uint32_t role = PLAIT_ROLE_PROCESSOR;
+  std::vector<InputInfo> inputs;
+  std::vector<OutputInfo> outputs;
+  std::vector<ParamInfo> params;
+  const plait_node_type* origin = nullptr;  ///< To pass back as `self`.
+  plait_node_type calls{};                  ///< With zeros for what an older plugin lacks.
+
+  bool is_source() const { return role == PLAIT_ROLE_SOURCE; }
+};
+
+/// Asks a type for its declaration. Throws an InputError if that breaks a rule of abi.h.
+NodeType read_node_type(const std::string& library, const plait_node_type* table);
+
+template <class Item>
+std::optional<std::size_t> index_of(const std::vector<Item>& items, std::string_view name) {
+  for (std::size_t i = 0; i < items.size(); ++i) {
+    if (items[i].name == name) return i;
+  }
+  return std::nullopt;
+}
+
+template <class Item>
+std::vector<std::string> names_of(const std::vector<Item>& items) {
+  std::vector<std::string> names;
+  names.reserve(items.size());
+  for (const Item& item : items) names.push_back(item.name);
+  return names;
+}
+
+}  // namespace plait::engine

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <string>
+#include <vector>
+
+#include <plait/abi.h>
+
+#include "framework/loader/node_type.hpp"
+
+namespace plait::engine {
+
+struct Library {
+  std::string name;
+  std::filesystem::path path;  ///< Empty for one that is part of the program.
+  std::string version;
+  std::vector<NodeType> types;
+};
+
+/// Finds the library NAME.so on a search path, loads it at first use and never unloads it.
+/// The references that it returns are valid as long as it is. Faults are InputErrors.
+class PluginLoader {
+ public:
+  explicit PluginLoader(std::vector<std::filesystem::path> folders = {})
+      : folders_(std::move(folders)) {}
+
+  /// Puts folders at the front of the search path.
+  void prepend(const std::vector<std::filesystem::path>& folders);
+
+  /// Adds a plugin that is linked into the program.
+  const Library& add(const std::string& name, const plait_plugin* plugin);
+
+  const Library& library(const std::string& name);
+
+  /// By its full name, "lidar.loam".
+  const NodeType& node_type(const std::string& name);
+
+  /// The sorted names of all libraries on the search path.
+  std::vector<std::string> available() const;
+
+  const std::map<std::string, Library>& loaded() const { return libraries_; }
+
+ private:
+  std::filesystem::path locate(const std::string& name) const;
+
+  std::vector<std::filesystem::path> folders_;
+  std::map<std::string, Library> libraries_;
+};
+
+}  // namespace plait::engine

@@ -1,0 +1,161 @@
+#include "framework/pipeline/check.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include <fmt/format.h>
+
+#include "framework/pipeline/ordering.hpp"
+#include "framework/pipeline/params.hpp"
+#include "framework/pipeline/wiring.hpp"
+
+namespace plait::engine {
+namespace {
+
+using Kind = JsonValue::Kind;
+
+constexpr std::size_t max_nodes = 10'000;
+
+Place place_of(const SourceSettings::Param& param) {
+  return {std::make_shared<const std::string>(fmt::format("--{} {}", param.name, param.value))};
+}
+
+bool is_node_name(const std::string& name) {
+  return !name.empty() && std::none_of(name.begin(), name.end(), [](unsigned char c) {
+    return c < ' ' || c == '.' || c == '=';
+  });
+}
+
+std::vector<std::filesystem::path> read_plugin_path(const JsonValue& root, Faults& faults) {
+  std::vector<std::filesystem::path> folders;
+  if (const JsonValue* list = root.optional("plugin_path", Kind::array, faults)) {
+    for (const JsonValue& folder : list->items) {
+      if (folder.expect(Kind::text, faults)) folders.push_back(folder.place.resolve(folder.text));
+    }
+  }
+  return folders;
+}
+
+/// Finds the type and the parameter values of each node.
+class NodeChecker {
+ public:
+  NodeChecker(const Document& document, const SourceSettings& sources, PluginLoader& loader,
+              Faults& faults, CheckedPipeline& result)
+      : document_(document), sources_(sources), loader_(loader), faults_(faults), result_(result) {}
+
+  NodeSpec check(const JsonValue& written) {
+    NodeSpec node{written.key};
+    if (!is_node_name(node.name)) {
+      faults_.add(written.place,
+                  "a node's name cannot be empty or hold '.', '=' or a control character");
+    }
+    if (!written.expect(Kind::object, faults_)) return node;
+    written.allow_only({"type", "description", "params", "inputs"}, faults_);
+    written.optional("description", Kind::text, faults_);
+    node.type = find_type(written);
+    if (node.type != nullptr) node.params = read_params(*node.type, written);
+    return node;
+  }
+
+  bool is_taken(const SourceSettings::Param& param) const { return taken_.contains(param.name); }
+
+ private:
+  const NodeType* find_type(const JsonValue& written) {
+    const JsonValue* name = written.required("type", Kind::text, faults_);
+    try {
+      return name != nullptr ? &loader_.node_type(name->text) : nullptr;
+    } catch (const InputError& error) {
+      faults_.add(name->place, error.what());
+      return nullptr;
+    }
+  }
+
+  /// The parameters of the file, with those of the command line's flags over them.
+  JsonValue given_params(const NodeType& type, const JsonValue& written) {
+    const JsonValue* in_file = written.optional("params", Kind::object, faults_);
+    JsonValue given = in_file != nullptr ? *in_file : JsonValue{.kind = Kind::object};
+    for (const SourceSettings::Param& param : sources_.params) {
+      if (!type.is_source() || !index_of(type.params, param.name)) continue;
+      std::erase_if(given.items, [&](const JsonValue& item) { return item.key == param.name; });
+      given.items.push_back(
+          {.kind = Kind::text, .place = place_of(param), .key = param.name, .text = param.value});
+      taken_.insert(param.name);
+    }
+    return given;
+  }
+
+  std::vector<ParamValue> read_params(const NodeType& type, const JsonValue& written) {
+    const JsonValue given = given_params(type, written);
+    for (const JsonValue& value : given.items) {
+      if (index_of(type.params, value.key)) continue;
+      const std::string cause = fmt::format("{} has no parameter '{}'", type.name, value.key);
+      if (document_.predates_swap(value)) {
+        result_.notes.push_back(fmt::format("{}: left out, as {}", value.place.str(), cause));
+      } else {
+        faults_.add(value.place, cause + suggest(value.key, names_of(type.params)));
+      }
+    }
+    std::vector<ParamValue> values;
+    for (const ParamInfo& info : type.params) {
+      std::optional<ParamValue> value = info.default_value;
+      if (const JsonValue* text = given.find(info.name)) {
+        value = read_param(info, *text, sources_.input, faults_);
+        if (text->text.find(input_placeholder) != std::string::npos) {
+          result_.input_users.push_back(written.key);
+        }
+      } else if (!value) {
+        faults_.add(written.place,
+                    fmt::format("the parameter '{}' is missing: {}", info.name, info.help));
+      }
+      values.push_back(value.value_or(ParamValue{}));
+    }
+    return values;
+  }
+
+  const Document& document_;
+  const SourceSettings& sources_;
+  PluginLoader& loader_;
+  Faults& faults_;
+  CheckedPipeline& result_;
+  std::set<std::string> taken_;
+};
+
+const JsonValue& nodes_of(const JsonValue& root, Faults& faults) {
+  const JsonValue* nodes = root.required("nodes", Kind::object, faults);
+  if (nodes != nullptr && !nodes->items.empty() && nodes->items.size() <= max_nodes) return *nodes;
+  if (nodes != nullptr) {
+    faults.add(nodes->place,
+               fmt::format("a pipeline has 1 to {} nodes, not {}", max_nodes, nodes->items.size()));
+  }
+  throw faults.error();
+}
+
+}  // namespace
+
+CheckedPipeline check_pipeline(const Document& document, const SourceSettings& sources,
+                               PluginLoader& loader, Faults& faults) {
+  CheckedPipeline result;
+  Graph& graph = result.graph;
+  const JsonValue& root = document.root();
+  root.allow_only({"$schema", "plait", "description", "extends", "plugin_path", "rig", "nodes"},
+                  faults);
+  if (const JsonValue* text = root.optional("description", Kind::text, faults)) {
+    graph.description = text->text;
+  }
+  loader.prepend(read_plugin_path(root, faults));
+
+  NodeChecker checker(document, sources, loader, faults, result);
+  for (const JsonValue& node : nodes_of(root, faults).items)
+    graph.nodes.push_back(checker.check(node));
+  const bool types_known = std::all_of(graph.nodes.begin(), graph.nodes.end(),
+                                       [](const NodeSpec& node) { return node.type != nullptr; });
+  for (const SourceSettings::Param& param : sources.params) {
+    if (!types_known || checker.is_taken(param)) continue;
+    faults.add(place_of(param), fmt::format("no source here has a parameter '{}'", param.name));
+  }
+  order_nodes(graph, wire(graph, document, faults), faults);
+  faults.throw_if_any();
+  return result;
+}
+
+}  // namespace plait::engine

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <filesystem>
+#include <set>
+#include <string>
+#include <vector>
+
+#include <plait/io/json_value.hpp>
+
+namespace plait::engine {
+
+/// The format version in a pipeline's "plait" key.
+inline constexpr int pipeline_version = 1;
+
+/// The sorted names of the pipelines in a folder.
+std::vector<std::string> shipped_pipelines(const std::filesystem::path& shipped);
+
+/// A pipeline as written, with the files that it extends and the command line's changes merged.
+class Document {
+ public:
+  /// `pipeline` is a file, or the name of one in the folder `shipped`.
+  static Document read(const std::string& pipeline, const std::filesystem::path& shipped,
+                       Faults& faults);
+  static Document parse(const std::string& text, const std::string& origin, Faults& faults);
+
+  /// Applies each NODE.KEY=VALUE.
+  void apply(const std::vector<std::string>& settings, Faults& faults);
+
+  const JsonValue& root() const { return root_; }
+
+  /// Whether a node has another type than it first had.
+  bool is_swapped(const std::string& node) const { return swapped_.contains(node); }
+
+  /// Whether a parameter or input was written for a type that has since been swapped out.
+  bool predates_swap(const JsonValue& value) const {
+    return inherited_.contains(value.place.str());
+  }
+
+ private:
+  void read_file(const std::filesystem::path& file, const std::filesystem::path& shipped,
+                 std::vector<std::filesystem::path>& chain, Faults& faults);
+  void lay_over(JsonValue patch);
+  void apply(const std::string& setting, Faults& faults);
+
+  JsonValue root_;
+  std::set<std::string> swapped_;
+  std::set<std::string> inherited_;
+};
+
+}  // namespace plait::engine

@@ -1,0 +1,130 @@
+#include "framework/pipeline/params.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+
+#include <fmt/format.h>
+
+namespace plait::engine {
+namespace {
+
+using Kind = JsonValue::Kind;
+
+/// Reads one value. Its faults are InputErrors without a place.
+class ParamReader {
+ public:
+  ParamReader(const ParamInfo& info, const JsonValue& written) : info_(info), written_(written) {}
+
+  ParamValue read(const std::optional<std::string>& input) const {
+    switch (info_.kind) {
+      case ParamKind::boolean:
+        return {.integer = boolean() ? 1 : 0};
+      case ParamKind::integer:
+        return {.integer = integer()};
+      case ParamKind::number:
+        return {.number = number(text_of(written_, Kind::number))};
+      case ParamKind::text:
+        return {.text = substitute(input)};
+      case ParamKind::path:
+        return {.text = path(input)};
+      case ParamKind::choice:
+        return choice();
+      case ParamKind::numbers:
+        return {.numbers = numbers()};
+    }
+    return {};
+  }
+
+ private:
+  bool is_typed_in() const { return written_.place.line == 0; }
+
+  const std::string& text_of(const JsonValue& value, Kind wanted) const {
+    if (value.kind == wanted || is_typed_in()) return value.text;
+    throw InputError(fmt::format("expected {}, found {}", JsonValue::name_of(wanted),
+                                 JsonValue::name_of(value.kind)));
+  }
+
+  bool boolean() const {
+    const std::string& text = text_of(written_, Kind::boolean);
+    if (!is_typed_in()) return written_.boolean;
+    if (text == "true" || text == "false") return text == "true";
+    throw InputError(fmt::format("expected true or false, found '{}'", text));
+  }
+
+  double number(std::string_view text) const {
+    if (text.starts_with('+')) text.remove_prefix(1);
+    double value = 0;
+    const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+    if (error != std::errc() || end != text.end() || !std::isfinite(value)) {
+      throw InputError(fmt::format("expected a number, found '{}'", text));
+    }
+    if (info_.in_range(value)) return value;
+    throw InputError(fmt::format("{} is out of range: it must be {}{}{}", text, info_.range_text(),
+                                 info_.unit.empty() ? "" : " ", info_.unit));
+  }
+
+  std::int64_t integer() const {
+    const std::string_view text = text_of(written_, Kind::number);
+    const double rough = number(text);
+    std::int64_t exact = 0;
+    const auto [end, error] = std::from_chars(text.begin(), text.end(), exact);
+    if (error == std::errc() && end == text.end()) return exact;
+    if (rough == std::trunc(rough) && std::abs(rough) < 9e15) return std::llround(rough);
+    throw InputError(fmt::format("expected a whole number, found {}", text));
+  }
+
+  std::vector<double> numbers() const {
+    std::vector<double> values;
+    const std::string& text = text_of(written_, Kind::array);
+    for (const JsonValue& item : written_.items)
+      values.push_back(number(text_of(item, Kind::number)));
+    constexpr const char* separators = "[], ";
+    for (std::size_t at = text.find_first_not_of(separators); at != std::string::npos;) {
+      const std::size_t end = text.find_first_of(separators, at);
+      values.push_back(number(text.substr(at, end - at)));
+      at = text.find_first_not_of(separators, end);
+    }
+    return values;
+  }
+
+  ParamValue choice() const {
+    const std::string& text = text_of(written_, Kind::text);
+    const auto at = std::find(info_.choices.begin(), info_.choices.end(), text);
+    if (at != info_.choices.end()) return {.integer = at - info_.choices.begin(), .text = text};
+    throw InputError(fmt::format("unknown choice '{}'{}", text, suggest(text, info_.choices)));
+  }
+
+  std::string substitute(const std::optional<std::string>& input) const {
+    std::string text = text_of(written_, Kind::text);
+    for (std::size_t at = text.find(input_placeholder); input && at != std::string::npos;
+         at = text.find(input_placeholder, at + input->size())) {
+      text.replace(at, input_placeholder.size(), *input);
+    }
+    return text;
+  }
+
+  std::string path(const std::optional<std::string>& input) const {
+    const std::string text = substitute(input);
+    if (text.empty()) return "";
+    if (!written_.text.starts_with(input_placeholder)) return written_.place.resolve(text).string();
+    return input ? std::filesystem::absolute(text).string() : text;
+  }
+
+  const ParamInfo& info_;
+  const JsonValue& written_;
+};
+
+}  // namespace
+
+std::optional<ParamValue> read_param(const ParamInfo& info, const JsonValue& written,
+                                     const std::optional<std::string>& input, Faults& faults) {
+  try {
+    return ParamReader(info, written).read(input);
+  } catch (const InputError& error) {
+    faults.add(written.place, error.what());
+    return std::nullopt;
+  }
+}
+
+}  // namespace plait::engine

@@ -1,0 +1,45 @@
+#include "framework/runtime/message.hpp"
+
+#include <atomic>
+#include <cstdlib>
+#include <memory>
+#include <new>
+
+namespace plait::engine {
+namespace {
+
+/// The head of a message's one allocation. The payload follows at the next aligned address.
+struct Block : plait_message {
+  mutable std::atomic<std::uint32_t> references{1};
+};
+
+constexpr std::size_t alignment = 64;
+constexpr std::size_t overhead = sizeof(Block) + alignment;
+
+const Block& block_of(const plait_message* message) { return *static_cast<const Block*>(message); }
+
+}  // namespace
+
+plait_message* allocate_message(plait_type type, std::uint64_t size) noexcept {
+  if (size > SIZE_MAX - overhead) return nullptr;
+  // Aligning by hand keeps small messages on the fast path of malloc, which aligned_alloc is not.
+  void* memory = std::malloc(overhead + size);
+  if (memory == nullptr) return nullptr;
+  void* payload = static_cast<char*>(memory) + sizeof(Block);
+  std::size_t room = alignment + size;
+  return new (memory) Block{{type, std::align(alignment, size, payload, room), size}};
+}
+
+void retain_message(const plait_message* message) noexcept {
+  block_of(message).references.fetch_add(1, std::memory_order_relaxed);
+}
+
+void release_message(const plait_message* message) noexcept {
+  if (block_of(message).references.fetch_sub(1, std::memory_order_acq_rel) == 1) {
+    std::free(const_cast<plait_message*>(message));
+  }
+}
+
+std::size_t footprint(const plait_message* message) noexcept { return overhead + message->size; }
+
+}  // namespace plait::engine
