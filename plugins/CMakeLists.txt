@@ -1,0 +1,20 @@
+add_subdirectory(common)
+
+# shipped_plugin(NAME SOURCE... [LIBRARIES LIBRARY...]), in the plugin's folder.
+#
+# The sources become the static library plait_NAME, which tests link too. The folder's plugin.cpp
+# exports the nodes, in the same way as a third party's would.
+function(shipped_plugin name)
+  plait_library(plait_${name} ${ARGN})
+  plait_add_plugin(${name} plugin.cpp LIBRARIES plait_${name} OUTPUT_DIRECTORY ${PLAIT_PLUGIN_DIR})
+  target_link_options(${name}_plugin PRIVATE $<$<NOT:$<BOOL:${PLAIT_SANITIZE}>>:LINKER:--no-undefined>)
+  add_dependencies(shipped_plugins ${name}_plugin)
+endfunction()
+
+add_custom_target(shipped_plugins)
+
+add_subdirectory(fusion)
+add_subdirectory(lidar)
+add_subdirectory(output)
+add_subdirectory(recordings)
+add_subdirectory(vision)

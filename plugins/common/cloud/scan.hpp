@@ -1,0 +1,56 @@
+// The first steps that every LiDAR algorithm takes with a scan.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include <plait/declaration.hpp>
+#include <plait/geometry/se3.hpp>
+#include <plait/messages.hpp>
+
+namespace plait {
+
+/// A scan in the sensor's frame, in someone else's memory. The members are those of Cloud.
+struct ScanView {
+  std::span<const Point> points;
+  std::span<const float> times{};
+  std::span<const std::uint16_t> rings{};
+
+  /// Throws if the arrays differ in length.
+  static ScanView of(const Cloud& cloud);
+};
+
+/// Points, each with the time of its measurement if the scan had any.
+struct TimedPoints {
+  std::vector<Point> points;
+  std::vector<float> times;
+
+  ScanView view() const { return {points, times}; }
+};
+
+struct RangeLimits {
+  double min = 0.5;
+  double max = 100;
+
+  /// False for a point that is not finite.
+  bool contains(const Point& point) const {
+    const double squared = point.squaredNorm();
+    return squared >= min * min && squared <= max * max && squared > 0;
+  }
+
+  void declare(Declaration& node) {
+    node.param(min, "min_range", "Leaves out nearer points", {.unit = "m", .min = 0});
+    node.param(max, "max_range", "Leaves out farther points",
+               {.unit = "m", .min = 0.1, .max = 10'000});
+  }
+};
+
+/// The first point in each voxel, of those within the range.
+TimedPoints thin(const ScanView& scan, double voxel_size, const RangeLimits& range);
+
+/// The points in the sensor's frame at time zero, for a sensor that moved with this twist per
+/// second.
+std::vector<Point> deskew(const ScanView& scan, const Vector6& twist);
+
+}  // namespace plait

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+namespace plait {
+
+/// A file that is written as results come. Nothing is buffered, and a record that cannot be
+/// written whole is taken back, so the file is valid however the program ends.
+class ResultFile {
+ public:
+  /// Replaces a file of that name.
+  explicit ResultFile(const std::filesystem::path& path);
+  ResultFile(const ResultFile&) = delete;
+  ResultFile& operator=(const ResultFile&) = delete;
+  ~ResultFile();
+
+  void append(std::string_view record);
+
+  /// Replaces the first bytes, such as a header with a count.
+  void overwrite_start(std::string_view bytes) const { write_at(0, bytes); }
+
+ private:
+  void write_at(std::uint64_t offset, std::string_view bytes) const;
+
+  std::string path_;
+  int descriptor_;
+  std::uint64_t size_ = 0;
+};
+
+}  // namespace plait

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <algorithm>
+
+#include <plait/declaration.hpp>
+
+#include "plugins/common/registration/least_squares.hpp"
+
+namespace plait {
+
+/// The variance by which H^-1 becomes a covariance.
+struct NoiseModel {
+  enum class Kind {
+    measured,  ///< That of the fit's residuals.
+    unit,      ///< One, as in Chen and Frémont.
+  };
+
+  Kind kind = Kind::measured;
+  /// H^-1 takes all errors as independent, but neighbouring ones share much of theirs.
+  double inflation = 1;
+
+  /// `least_sigma` keeps a perfect fit, as of a repeated message, from claiming certainty.
+  double variance(const NormalEquations& equations, double least_sigma) const {
+    if (kind == Kind::unit) return 1;
+    return inflation * inflation * std::max(equations.variance(), least_sigma * least_sigma);
+  }
+
+  void declare(Declaration& node) {
+    node.choice(kind, "noise",
+                "The variance of a residual: measured from the fit, or 1 as in the paper",
+                {"measured", "unit"});
+    node.param(inflation, "noise_inflation",
+               "Widens the measured standard deviation, as residuals are correlated",
+               {.min = 0.01, .max = 1000});
+  }
+};
+
+}  // namespace plait

@@ -1,0 +1,56 @@
+// Aligns points with planes, and knows the directions that the planes leave free.
+#pragma once
+
+#include <span>
+
+#include <plait/geometry/estimate.hpp>
+
+#include "plugins/common/registration/least_squares.hpp"
+
+namespace plait {
+
+/// A point of the moving frame that belongs on the plane `normal . x = offset` of the fixed one.
+/// A point on a line is two of these.
+struct PlaneMatch {
+  Vector3 point;
+  Vector3 normal;
+  double offset = 0;
+  double weight = 1;
+
+  double distance(const SE3& T_fixed_moving) const {
+    return normal.dot(T_fixed_moving * point) - offset;
+  }
+};
+
+NormalEquations linearize(std::span<const PlaneMatch> matches, const SE3& T_fixed_moving,
+                          const CauchyLoss& loss);
+
+/// The projector onto the directions of motion that too few of the planes face.
+///
+/// The eigenvalues of H cannot tell: in a tunnel, the noise in thousands of normals adds up to what
+/// looks like a firm hold along the axis. So only planes that clearly face a direction count for
+/// it, as in Tuna et al., "X-ICP".
+Matrix6 blind_directions(std::span<const PlaneMatch> matches, const SE3& T_fixed_moving);
+
+struct PlaneAlignment {
+  SE3 pose;
+  NormalEquations equations;  ///< Without the blind directions.
+  Matrix6 blind;
+
+  bool has_blind_direction() const { return blind.trace() > 0.5; }
+
+  /// H^-1 times the variance of a residual. In blind directions, the guess's covariance stands in.
+  Estimate estimate(double variance, const Matrix6& guess_covariance) const;
+};
+
+/// About how far a point 10 m from the sensor moves between two poses.
+inline double displacement(const SE3& a, const SE3& b) {
+  const SE3 step = a.inverse() * b;
+  return step.translation().norm() + 10 * step.angle();
+}
+
+/// Improves `start`. In the directions where the planes are blind, the result is `guess`.
+PlaneAlignment align_to_planes(std::span<const PlaneMatch> matches, const SE3& start,
+                               const SE3& guess, const CauchyLoss& loss);
+
+}  // namespace plait

@@ -1,0 +1,155 @@
+#include "plugins/common/rig/rig_file.hpp"
+
+#include <set>
+
+#include <fmt/format.h>
+
+#include "plugins/common/rig/json_fields.hpp"
+
+namespace plait {
+namespace {
+
+using Kind = JsonValue::Kind;
+
+struct Link {
+  std::string parent;
+  std::string child;
+  SE3 T_parent_child;
+  Place place;
+};
+
+std::vector<std::string> frame_names(const RigModel& rig) {
+  std::vector<std::string> names{rig.body};
+  for (const auto& [name, T] : rig.T_body_frames) names.push_back(name);
+  return names;
+}
+
+Link read_link(const JsonValue& written, Faults& faults) {
+  JsonFields fields(written, faults);
+  Link link{fields.text("parent"), fields.text("child"), fields.transform(), written.place};
+  fields.done();
+  return link;
+}
+
+/// Places the frames that the links reach from `placed`, and removes those links.
+void follow_links(std::vector<Link>& links, std::set<std::string>& placed, RigModel& rig,
+                  Faults& faults) {
+  for (std::size_t before = 0; before != links.size();) {
+    before = links.size();
+    std::erase_if(links, [&](const Link& link) {
+      const bool has_parent = placed.contains(link.parent);
+      const bool has_child = placed.contains(link.child);
+      if (has_parent && has_child) {
+        faults.add(link.place, fmt::format("other transforms already join '{}' and '{}'",
+                                           link.parent, link.child));
+      } else if (has_parent) {
+        rig.T_body_frames[link.child] = *rig.T_body(link.parent) * link.T_parent_child;
+      } else if (has_child) {
+        rig.T_body_frames[link.parent] = *rig.T_body(link.child) * link.T_parent_child.inverse();
+      } else {
+        return false;
+      }
+      placed.insert({link.parent, link.child});
+      return true;
+    });
+  }
+}
+
+/// The body stays where it is. Links that do not reach it hang on a frame that the rig already
+/// has: a parent if there is one, or else a child.
+void apply_links(std::vector<Link> links, RigModel& rig, Faults& faults) {
+  std::set<std::string> placed{rig.body};
+  for (follow_links(links, placed, rig, faults); !links.empty();
+       follow_links(links, placed, rig, faults)) {
+    const std::size_t before = placed.size();
+    for (const auto end : {&Link::parent, &Link::child}) {
+      for (const Link& link : links) {
+        if (placed.size() == before && rig.T_body(link.*end)) placed.insert(link.*end);
+      }
+    }
+    if (placed.size() > before) continue;
+    return faults.add(links[0].place,
+                      fmt::format("neither '{}' nor '{}' is joined to the rig's frames: {}",
+                                  links[0].parent, links[0].child, list_names(frame_names(rig))));
+  }
+}
+
+Camera read_camera(const JsonValue& written, Faults& faults) {
+  JsonFields fields(written, faults);
+  Camera camera;
+  camera.lens = static_cast<Lens>(fields.choice("lens", {"radial_tangential", "equidistant"}));
+  camera.width = static_cast<std::uint32_t>(fields.integer("width", {1, 65'535}));
+  camera.height = static_cast<std::uint32_t>(fields.integer("height", {1, 65'535}));
+  camera.fx = fields.number("fx", positive);
+  camera.fy = fields.number("fy", positive);
+  camera.cx = fields.number("cx");
+  camera.cy = fields.number("cy");
+  if (const JsonValue* list = fields.optional("distortion", Kind::array)) {
+    const auto values = read_numbers(*list, 0, camera.lens == Lens::equidistant ? 4 : 8, faults);
+    std::copy(values.begin(), values.end(), camera.distortion.begin());
+  }
+  fields.done();
+  return camera;
+}
+
+ImuNoise read_imu(const JsonValue& written, Faults& faults) {
+  JsonFields fields(written, faults);
+  const ImuNoise noise{fields.number("gyro_noise", not_negative),
+                       fields.number("accel_noise", not_negative),
+                       fields.number("gyro_bias_walk", not_negative),
+                       fields.number("accel_bias_walk", not_negative)};
+  fields.done();
+  return noise;
+}
+
+/// A misspelt frame would otherwise leave the recording's own values in force, unnoticed.
+bool check_frame(const std::string& frame, const Place& place, const RigModel& rig,
+                 Faults& faults) {
+  if (rig.T_body(frame)) return true;
+  faults.add(place, fmt::format("no transform places the frame '{}'{}", frame,
+                                suggest(frame, frame_names(rig))));
+  return false;
+}
+
+}  // namespace
+
+void apply_rig(const JsonValue& written, RigModel& rig, Faults& faults) {
+  JsonFields fields(written, faults);
+  const JsonValue* version = fields.required("plait_rig", Kind::number);
+  if (version == nullptr) return;
+  if (version->number != 1) return fields.fault("plait_rig", "this Plait reads rigs of version 1");
+  fields.optional("description", Kind::text);
+
+  const JsonValue* body =
+      rig.body.empty() ? fields.required("body", Kind::text) : fields.optional("body", Kind::text);
+  if (body != nullptr && rig.body.empty()) rig.body = body->text;
+  std::vector<Link> links;
+  for (const JsonValue& link : fields.items("transforms", Kind::array))
+    links.push_back(read_link(link, faults));
+  apply_links(std::move(links), rig, faults);
+  if (body != nullptr && check_frame(body->text, body->place, rig, faults))
+    rig.move_body(body->text);
+
+  for (const JsonValue& camera : fields.items("cameras", Kind::object)) {
+    check_frame(camera.key, camera.place, rig, faults);
+    rig.cameras[camera.key] = read_camera(camera, faults);
+  }
+  for (const JsonValue& imu : fields.items("imus", Kind::object)) {
+    check_frame(imu.key, imu.place, rig, faults);
+    rig.imus[imu.key] = read_imu(imu, faults);
+  }
+  for (const JsonValue& offset : fields.items("time_offsets", Kind::object)) {
+    check_frame(offset.key, offset.place, rig, faults);
+    if (offset.expect(Kind::number, faults))
+      rig.time_offsets_ns[offset.key] = to_nanoseconds(offset.number);
+  }
+  fields.done();
+}
+
+void apply_rig_file(const std::filesystem::path& file, RigModel& rig) {
+  Faults faults;
+  apply_rig(read_json_file(file, faults), rig, faults);
+  faults.throw_if_any();
+}
+
+}  // namespace plait

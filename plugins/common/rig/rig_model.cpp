@@ -1,0 +1,60 @@
+#include "plugins/common/rig/rig_model.hpp"
+
+namespace plait {
+namespace {
+
+/// Allows for values typed with two decimals.
+constexpr double rounding = 0.03;
+
+}  // namespace
+
+std::optional<SE3> RigModel::T_body(const std::string& frame) const {
+  if (frame == body) return SE3();
+  const auto found = T_body_frames.find(frame);
+  return found != T_body_frames.end() ? std::optional(found->second) : std::nullopt;
+}
+
+Stamp RigModel::time_offset_ns(const std::string& frame) const {
+  const auto found = time_offsets_ns.find(frame);
+  return found != time_offsets_ns.end() ? found->second : 0;
+}
+
+void RigModel::move_body(const std::string& frame) {
+  if (frame == body) return;
+  const SE3 T_new_old = T_body_frames.at(frame).inverse();
+  T_body_frames.erase(frame);
+  T_body_frames[body] = SE3();
+  for (auto& [name, T_body_frame] : T_body_frames) T_body_frame = T_new_old * T_body_frame;
+  body = frame;
+}
+
+Ref<Rig> RigModel::to_message(const Output<Rig>& output) const {
+  Ref<Rig> rig = output.make(sized(&Rig::frames, T_body_frames.size() + 1),
+                             sized(&Rig::cameras, cameras.size()), sized(&Rig::imus, imus.size()));
+  rig->body = Name(body);
+  Rig::FrameEntry* frame = rig->frames.begin();
+  *frame++ = {Name(body), pack(SE3()), time_offset_ns(body)};
+  for (const auto& [name, T] : T_body_frames)
+    *frame++ = {Name(name), pack(T), time_offset_ns(name)};
+  Rig::CameraEntry* camera = rig->cameras.begin();
+  for (const auto& [name, model] : cameras) *camera++ = {Name(name), model};
+  Rig::ImuEntry* imu = rig->imus.begin();
+  for (const auto& [name, noise] : imus) *imu++ = {Name(name), noise};
+  return rig;
+}
+
+std::optional<Quaternion> repair_rotation(const Matrix3& matrix) {
+  const double error = (matrix.transpose() * matrix - Matrix3::Identity()).cwiseAbs().maxCoeff();
+  if (!(error < rounding) || matrix.determinant() < 0) return std::nullopt;
+  // Newton's iteration for the orthogonal factor of the polar decomposition.
+  Matrix3 rotation = matrix;
+  for (int i = 0; i < 4; ++i) rotation = (rotation + rotation.inverse().transpose()).eval() / 2;
+  return Quaternion(rotation).normalized();
+}
+
+std::optional<Quaternion> repair_rotation(const Quaternion& quaternion) {
+  if (!(std::abs(quaternion.norm() - 1) < rounding)) return std::nullopt;
+  return quaternion.normalized();
+}
+
+}  // namespace plait

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+
+#include <plait/messages.hpp>
+#include <plait/ports.hpp>
+
+namespace plait {
+
+/// A rig that can be edited, unlike its message.
+struct RigModel {
+  std::string body;
+  std::map<std::string, SE3> T_body_frames{};  ///< Without the body itself.
+  std::map<std::string, Camera> cameras{};
+  std::map<std::string, ImuNoise> imus{};
+  std::map<std::string, Stamp> time_offsets_ns{};
+
+  std::optional<SE3> T_body(const std::string& frame) const;
+  Stamp time_offset_ns(const std::string& frame) const;
+
+  /// Makes another of its frames the body.
+  void move_body(const std::string& frame);
+
+  Ref<Rig> to_message(const Output<Rig>& output) const;
+};
+
+/// The rotation nearest to a matrix that is one but for rounding, or else nothing.
+std::optional<Quaternion> repair_rotation(const Matrix3& matrix);
+std::optional<Quaternion> repair_rotation(const Quaternion& quaternion);
+
+}  // namespace plait

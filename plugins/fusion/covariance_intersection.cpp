@@ -1,0 +1,138 @@
+#include "plugins/fusion/covariance_intersection.hpp"
+
+#include <algorithm>
+
+#include "plugins/common/registration/least_squares.hpp"
+
+namespace plait::fusion {
+namespace {
+
+/// A motion as (translation, rotation vector).
+struct Euclidean {
+  std::size_t input;
+  Vector6 mean;
+  Matrix6 covariance;
+};
+
+Matrix6 weighted_sum(std::span<const Matrix6> matrices, const std::vector<double>& weights) {
+  Matrix6 sum = Matrix6::Zero();
+  for (std::size_t i = 0; i < matrices.size(); ++i) sum += weights[i] * matrices[i];
+  return sum;
+}
+
+/// For matrices known to be positive definite, but for rounding.
+Matrix6 inverse_of(const Matrix6& matrix) {
+  return invert_definite(matrix).value_or(Matrix6::Zero());
+}
+
+/// The s from `low` to `high` that minimises the trace of (base + s * change)^-1. That is convex,
+/// so its slope has one zero.
+double best_shift(const Matrix6& base, const Matrix6& change, double low, double high) {
+  const auto slope = [&](double shift) {
+    const Matrix6 covariance = inverse_of(base + shift * change);
+    return -(covariance * change * covariance).trace();
+  };
+  if (change.isZero(0)) return 0;
+  if (slope(low) >= 0) return low;
+  if (slope(high) <= 0) return high;
+  for (int i = 0; i < 40; ++i) {
+    const double middle = (low + high) / 2;
+    (slope(middle) < 0 ? low : high) = middle;
+  }
+  return (low + high) / 2;
+}
+
+bool is_finite(const std::optional<Estimate>& input) {
+  return input && input->transform.log().allFinite() && input->covariance.allFinite();
+}
+
+std::vector<Euclidean> usable_inputs(std::span<const std::optional<Estimate>> inputs) {
+  std::vector<Euclidean> usable;
+  for (std::size_t i = 0; i < inputs.size(); ++i) {
+    if (!is_finite(inputs[i]) || inputs[i]->health == Health::lost) continue;
+    const SE3& motion = inputs[i]->transform;
+    Euclidean input{i, {}, propagate(manifold_to_euclidean(motion), inputs[i]->covariance)};
+    input.mean << motion.translation(), so3::log(motion.rotation());
+    if (invert_definite(input.covariance)) usable.push_back(input);
+  }
+  return usable;
+}
+
+/// The projector onto the coordinates that are fused.
+Matrix6 fused_coordinates(std::optional<int> up_axis) {
+  if (!up_axis) return Matrix6::Identity();
+  Vector6 diagonal;
+  diagonal << Vector3::Ones() - Vector3::Unit(*up_axis), Vector3::Unit(*up_axis);
+  return diagonal.asDiagonal();
+}
+
+}  // namespace
+
+std::vector<double> intersection_weights(std::span<const Matrix6> informations) {
+  const std::size_t count = informations.size();
+  std::vector<double> weights(count, 1 / static_cast<double>(count));
+  // Shifting weight within each pair in turn is exact for two inputs, and converges for more.
+  for (int sweep = 0; sweep < 100; ++sweep) {
+    double largest = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      for (std::size_t j = i + 1; j < count; ++j) {
+        const double shift = best_shift(weighted_sum(informations, weights),
+                                        informations[i] - informations[j], -weights[i], weights[j]);
+        weights[i] += shift;
+        weights[j] -= shift;
+        largest = std::max(largest, std::abs(shift));
+      }
+    }
+    if (count <= 2 || largest < 1e-7) break;
+  }
+  return weights;
+}
+
+Matrix6 manifold_to_euclidean(const SE3& motion) {
+  Matrix6 J = Matrix6::Zero();
+  J.topLeftCorner<3, 3>() = motion.rotation_matrix();
+  J.bottomRightCorner<3, 3>() = so3::right_jacobian_inverse(so3::log(motion.rotation()));
+  return J;
+}
+
+Intersection intersect(std::span<const std::optional<Estimate>> inputs,
+                       std::optional<int> up_axis) {
+  Intersection result{{.health = Health::lost}, std::vector<double>(inputs.size())};
+  const std::vector<Euclidean> usable = usable_inputs(inputs);
+  if (usable.empty()) {
+    const auto first = std::find_if(inputs.begin(), inputs.end(), is_finite);
+    if (first != inputs.end())
+      result.fused = {(*first)->transform, (*first)->covariance, Health::lost};
+    return result;
+  }
+
+  // Giving every input the first one's values in the other coordinates takes those out of the
+  // fusion.
+  const Matrix6 fused = fused_coordinates(up_axis);
+  const Matrix6 rest = Matrix6::Identity() - fused;
+  std::vector<Matrix6> informations;
+  informations.reserve(usable.size());
+  for (const Euclidean& input : usable) {
+    informations.push_back(
+        inverse_of(propagate(fused, input.covariance) + propagate(rest, usable[0].covariance)));
+  }
+  const std::vector<double> weights = intersection_weights(informations);
+  const Matrix6 covariance = inverse_of(weighted_sum(informations, weights));
+
+  Vector6 mean = usable[0].mean;
+  Health health = Health::degraded;
+  for (std::size_t i = 0; i < usable.size(); ++i) {
+    mean +=
+        weights[i] * (covariance * (informations[i] * (fused * (usable[i].mean - usable[0].mean))));
+    result.weights[usable[i].input] = weights[i];
+    if (weights[i] > 0) health = std::min(health, inputs[usable[i].input]->health);
+  }
+  const SE3 motion(so3::exp(mean.tail<3>()), mean.head<3>());
+  Matrix6 to_manifold = Matrix6::Zero();
+  to_manifold.topLeftCorner<3, 3>() = motion.rotation_matrix().transpose();
+  to_manifold.bottomRightCorner<3, 3>() = so3::right_jacobian(mean.tail<3>());
+  result.fused = {motion, propagate(to_manifold, covariance), health};
+  return result;
+}
+
+}  // namespace plait::fusion

@@ -1,0 +1,33 @@
+// Covariance intersection of motions: Chen and Frémont, Eq. (10), for any number of inputs.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include <plait/geometry/estimate.hpp>
+
+namespace plait::fusion {
+
+/// The weights, not negative and with sum 1, that minimise the trace of (sum of w_i I_i)^-1.
+/// Each information matrix must be positive definite.
+std::vector<double> intersection_weights(std::span<const Matrix6> informations);
+
+/// J_m2e of Eqs. (8) and (9): how a motion's translation and rotation vector change with xi.
+Matrix6 manifold_to_euclidean(const SE3& motion);
+
+struct Intersection {
+  Estimate fused;
+  std::vector<double> weights;  ///< Per input. Zero for one that could not be used.
+};
+
+/// Fuses estimates of one motion, in one frame, whose correlation is not known. An input is passed
+/// over if it is absent, lost, not finite or without a positive definite covariance. If all are,
+/// the result is the first finite one, or the identity, and is lost.
+///
+/// With an `up_axis` (0 to 2), only the translation across that axis and the rotation about it are
+/// fused, as in the paper. The rest is that of the first usable input.
+Intersection intersect(std::span<const std::optional<Estimate>> inputs,
+                       std::optional<int> up_axis = {});
+
+}  // namespace plait::fusion

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "plugins/common/cloud/kd_tree.hpp"
+#include "plugins/common/registration/plane_alignment.hpp"
+#include "plugins/lidar/loam_features.hpp"
+
+namespace plait::lidar {
+
+/// Finds the lines and planes of Fig. 2 among the edge or plane points of the previous scan.
+class LoamMatcher {
+ public:
+  /// `features` must outlive the matcher. `twist` deskews them.
+  LoamMatcher(const FeaturePoints& features, const Vector6& twist);
+
+  // For a point of the current scan, and where it is thought to lie in the previous one.
+
+  /// Appends two planes through the line, at right angles. Their distances add up to Eq. (5).
+  void match_edge(const Point& point, const Point& moved, float max_distance,
+                  std::vector<PlaneMatch>& matches) const;
+
+  /// Appends the plane of Eq. (6).
+  void match_plane(const Point& point, const Point& moved, float max_distance,
+                   std::vector<PlaneMatch>& matches) const;
+
+ private:
+  /// Two points near point j on other rings: one to span the line or plane, and one to test it.
+  struct Neighbours {
+    Point spanning;
+    Point testing;
+  };
+
+  std::optional<Neighbours> on_other_rings(std::uint32_t j) const;
+  std::optional<Point> on_ring(std::ptrdiff_t ring, std::uint32_t j) const;
+  std::optional<Point> on_same_ring(std::uint32_t j, const Point& near) const;
+  std::ptrdiff_t ring_of(std::uint32_t index) const;
+
+  const FeaturePoints& features_;
+  KdTree tree_;
+};
+
+}  // namespace plait::lidar

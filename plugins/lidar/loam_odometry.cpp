@@ -1,0 +1,72 @@
+#include "plugins/lidar/loam_odometry.hpp"
+
+#include "plugins/lidar/loam_matcher.hpp"
+
+namespace plait::lidar {
+namespace {
+
+constexpr int max_rounds = 20;
+constexpr double least_sigma = 0.002;
+
+std::vector<Point> deskew_best(const FeaturePoints& features, const Vector6& twist) {
+  TimedPoints best;
+  for (const std::uint32_t index : features.best) {
+    best.points.push_back(features.all.points[index]);
+    best.times.push_back(features.all.times[index]);
+  }
+  return deskew(best.view(), twist);
+}
+
+}  // namespace
+
+Estimate LoamOdometry::add(Stamp stamp_ns, const ScanView& scan) {
+  LoamFeatures current =
+      extract_features(split_into_rings(scan, options_.range), options_.features);
+  Estimate motion;
+  if (previous_ns_) {
+    const double seconds = to_seconds(stamp_ns - *previous_ns_);
+    const Estimate guess = velocity_.predict(seconds);
+    motion = match(current, guess);
+    is_tracking_ = motion.health != Health::lost;
+    if (is_tracking_) {
+      velocity_.update(motion.transform, seconds);
+    } else {
+      motion = guess;
+    }
+  }
+  previous_ = std::move(current);
+  previous_ns_ = stamp_ns;
+  return motion;
+}
+
+Estimate LoamOdometry::match(const LoamFeatures& current, const Estimate& guess) const {
+  // Both scans are deskewed by the same velocity, so that an error in it bends them alike.
+  const Vector6& twist = velocity_.twist();
+  const LoamMatcher lines(previous_.edges, twist);
+  const LoamMatcher planes(previous_.planes, twist);
+  const std::vector<Point> edge_points = deskew_best(current.edges, twist);
+  const std::vector<Point> plane_points = deskew_best(current.planes, twist);
+  const auto reach = static_cast<float>(options_.max_match_distance);
+
+  // The loss starts wide, all the more without a velocity to go by, and narrows as the pose
+  // settles.
+  CauchyLoss loss{is_tracking_ ? 4 * options_.loss_scale : options_.max_match_distance / 2};
+  PlaneAlignment alignment{guess.transform, {}, {}};
+  std::vector<PlaneMatch> matches;
+  for (int round = 0; round < max_rounds; ++round) {
+    const SE3 before = alignment.pose;
+    const auto T_previous_current = before.isometry<float>();
+    matches.clear();
+    for (const Point& p : edge_points) lines.match_edge(p, T_previous_current * p, reach, matches);
+    for (const Point& p : plane_points)
+      planes.match_plane(p, T_previous_current * p, reach, matches);
+    alignment = align_to_planes(matches, before, guess.transform, loss);  // Eq. (7)
+    if (displacement(before, alignment.pose) > loss.scale / 4) continue;
+    if (loss.scale <= options_.loss_scale) break;
+    loss.scale = std::max(loss.scale / 2, options_.loss_scale);
+  }
+  return alignment.estimate(options_.noise.variance(alignment.equations, least_sigma),
+                            guess.covariance);  // Eq. (9)
+}
+
+}  // namespace plait::lidar

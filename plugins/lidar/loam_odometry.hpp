@@ -1,0 +1,40 @@
+#pragma once
+
+#include <optional>
+
+#include <plait/geometry/estimate.hpp>
+#include <plait/time.hpp>
+
+#include "plugins/common/motion/motion_track.hpp"
+#include "plugins/common/registration/noise_model.hpp"
+#include "plugins/lidar/loam_features.hpp"
+
+namespace plait::lidar {
+
+struct LoamOptions {
+  RangeLimits range;
+  FeatureOptions features;
+  double max_match_distance = 4;
+  double loss_scale = 0.05;
+  NoiseModel noise{.inflation = 4};
+};
+
+/// Scan-to-scan LOAM: Chen and Frémont, Eqs. (4) to (7) and (9).
+class LoamOdometry {
+ public:
+  explicit LoamOdometry(const LoamOptions& options = {}) : options_(options) {}
+
+  /// The sensor's motion since the previous scan. The identity for the first.
+  Estimate add(Stamp stamp_ns, const ScanView& scan);
+
+ private:
+  Estimate match(const LoamFeatures& current, const Estimate& guess) const;
+
+  LoamOptions options_;
+  LoamFeatures previous_;
+  std::optional<Stamp> previous_ns_;
+  ConstantVelocity velocity_;
+  bool is_tracking_ = false;
+};
+
+}  // namespace plait::lidar

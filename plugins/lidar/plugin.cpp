@@ -1,0 +1,107 @@
+#include <optional>
+
+#include <plait/plait.hpp>
+
+#include "plugins/lidar/loam_odometry.hpp"
+#include "plugins/lidar/scan_to_map.hpp"
+
+namespace plait::lidar {
+namespace {
+
+class LoamNode {
+ public:
+  static constexpr About about{
+      "loam", Role::odometry,
+      "Scan-to-scan odometry on edge and plane points, for spinning LiDARs"};
+
+  void declare(Declaration& node) {
+    node.input(cloud_, "cloud", "The scans", {.sensor = "lidar"});
+    declare_rig(node, rig_);
+    outputs_.declare(node);
+    options_.range.declare(node);
+    FeatureOptions& features = options_.features;
+    node.param(features.edge_curvature, "edge_curvature",
+               "Points of greater curvature can be edges", {.min = 0});
+    node.param(features.plane_curvature, "plane_curvature",
+               "Points of less curvature are on planes", {.min = 0});
+    node.param(features.edge_points, "edge_points", "About the most edge points to match",
+               {.min = 0, .max = 1e6});
+    node.param(features.plane_points, "plane_points", "About the most plane points to match",
+               {.min = 0, .max = 1e6});
+    node.param(options_.max_match_distance, "max_match_distance",
+               "How far from a point its match may be", {.unit = "m", .min = 0.01});
+    node.param(options_.loss_scale, "loss_scale", "Residuals beyond this count less and less",
+               {.unit = "m", .min = 1e-4});
+    options_.noise.declare(node);
+  }
+
+  void start(Context& /*context*/) { odometry_ = LoamOdometry(options_); }
+
+  void process(Context& context) {
+    const Estimate motion = odometry_.add(context.stamp_ns(), ScanView::of(*cloud_));
+    outputs_.emit(context, context.stamp_ns(), change_frame(rig_->T_body(cloud_->frame), motion));
+  }
+
+ private:
+  Input<Cloud> cloud_;
+  Input<Rig> rig_;
+  OdometryOutputs outputs_;
+  LoamOptions options_;
+  LoamOdometry odometry_;
+};
+
+class ScanToMapNode {
+ public:
+  static constexpr About about{
+      "scan_to_map", Role::odometry,
+      "Refines another odometry against a multi-level voxel map of planes"};
+
+  void declare(Declaration& node) {
+    node.input(cloud_, "cloud", "The scans", {.sensor = "lidar"});
+    node.input(guess_, "guess", "Motions to start from, and to keep where the scans tell nothing",
+               {.timing = interval(0.25), .optional = true});
+    declare_rig(node, rig_);
+    outputs_.declare(node);
+    options_.range.declare(node);
+    node.param(options_.map.voxel_size, "voxel_size", "The size of the smallest voxels",
+               {.unit = "m", .min = 0.01, .max = 100});
+    node.param(options_.map.levels, "levels",
+               "The number of voxel sizes, each twice the one before", {.min = 1, .max = 8});
+    node.param(options_.map.max_thickness, "max_thickness",
+               "The most that a voxel's points may deviate from a plane",
+               {.unit = "m", .min = 1e-4});
+    node.param(options_.loss_scale, "loss_scale", "Residuals beyond this count less and less",
+               {.unit = "m", .min = 1e-4});
+    options_.noise.declare(node);
+  }
+
+  void start(Context& context) { odometry_ = ScanToMap(options_, context.parallel()); }
+
+  void process(Context& context) {
+    const Stamp stamp_ns = context.stamp_ns();
+    const SE3 T_body_lidar = rig_->T_body(cloud_->frame);
+    for (const auto motion : guess_.samples()) {
+      guesses_.add(motion->start_ns(), motion.stamp_ns(),
+                   change_frame(T_body_lidar.inverse(), motion->estimate()));
+    }
+    const std::optional<Estimate> guess =
+        guesses_.between(outputs_.previous_ns().value_or(stamp_ns), stamp_ns);
+    guesses_.forget_until(stamp_ns);
+    const Estimate motion = odometry_.add(stamp_ns, ScanView::of(*cloud_), guess);
+    outputs_.emit(context, stamp_ns, change_frame(T_body_lidar, motion));
+  }
+
+ private:
+  Input<Cloud> cloud_;
+  Input<Motion> guess_;
+  Input<Rig> rig_;
+  OdometryOutputs outputs_;
+  ScanToMapOptions options_;
+  MotionTrack guesses_;
+  ScanToMap odometry_;
+};
+
+}  // namespace
+}  // namespace plait::lidar
+
+PLAIT_PLUGIN(plait::lidar::LoamNode, plait::lidar::ScanToMapNode)

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <vector>
+
+#include "plugins/common/cloud/scan.hpp"
+
+namespace plait::lidar {
+
+struct RingPoint {
+  Point position;
+  float time;
+  float azimuth;  ///< From 0 to 2 pi, counter-clockwise.
+};
+
+/// The points of one beam, by azimuth.
+using Ring = std::vector<RingPoint>;
+
+/// Sorts the points within range into their beams, neighbouring beams next to each other. A scan
+/// that does not number its beams, as KITTI's do not, is split by its order or else by elevation.
+std::vector<Ring> split_into_rings(const ScanView& scan, const RangeLimits& range);
+
+}  // namespace plait::lidar

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include <tsl/robin_map.h>
+
+#include <plait/context.hpp>
+#include <plait/geometry/se3.hpp>
+
+#include "plugins/common/cloud/voxel.hpp"
+
+namespace plait::lidar {
+
+struct VoxelPlaneOptions {
+  double voxel_size = 0.5;  ///< Of the finest level. Each next level's is twice as large.
+  int levels = 3;
+  double max_thickness = 0.06;
+};
+
+/// A map of planes, one to a voxel, at several sizes of voxel. Small voxels follow the surfaces
+/// where points are dense, and large ones gather enough points where they are sparse.
+class VoxelPlaneMap {
+ public:
+  struct Plane {
+    Vector3 normal;
+    double offset;    ///< normal . x on the plane
+    double variance;  ///< Of the points about it.
+  };
+
+  explicit VoxelPlaneMap(const VoxelPlaneOptions& options);
+
+  void insert(std::span<const Vector3> points, const Parallel& parallel = {});
+
+  /// The plane of the smallest voxel around a point that has one, from a level upwards.
+  std::optional<Plane> find(const Vector3& point, int first_level = 0) const;
+
+  void forget_beyond(const Vector3& centre, double radius);
+  std::size_t size() const;
+
+ private:
+  /// Sums over the points, taken from the voxel's centre: so floats do, far from the origin too.
+  struct Cell {
+    Eigen::Vector3f sum = Eigen::Vector3f::Zero();
+    Eigen::Matrix3f outer = Eigen::Matrix3f::Zero();
+    Eigen::Vector3f normal = Eigen::Vector3f::Zero();
+    float variance = 0;
+    std::uint16_t count = 0;
+    bool is_plane = false;
+    bool is_stale = false;
+  };
+
+  struct Level {
+    double size;
+    tsl::robin_map<Voxel, Cell, Voxel::Hash> cells{};
+  };
+
+  void insert(std::span<const Vector3> points, Level& level) const;
+  void fit(Cell& cell, double size) const;
+
+  double max_thickness_;
+  std::vector<Level> levels_;
+};
+
+}  // namespace plait::lidar

@@ -1,0 +1,39 @@
+#include "plugins/output/cloud_file.hpp"
+
+#include <bit>
+
+#include <fmt/format.h>
+
+namespace plait::output {
+
+static_assert(std::endian::native == std::endian::little && sizeof(Point) == 12);
+
+CloudFile::CloudFile(const std::filesystem::path& path, CloudFormat format)
+    : file_(path), format_(format) {
+  file_.append(header());
+}
+
+void CloudFile::append(std::span<const Point> points) {
+  // The points go first: readers ignore data beyond the count, but not a count beyond the data.
+  file_.append({reinterpret_cast<const char*>(points.data()), points.size_bytes()});
+  count_ += points.size();
+  file_.overwrite_start(header());
+}
+
+/// A comment takes up the slack as the count gains digits, so that the length stays the same.
+std::string CloudFile::header() const {
+  const std::string count = std::to_string(count_);
+  const std::string slack(20 - count.size(), '-');
+  if (format_ == CloudFormat::ply) {
+    return fmt::format(
+        "ply\nformat binary_little_endian 1.0\ncomment Plait map {}\nelement vertex {}\n"
+        "property float x\nproperty float y\nproperty float z\nend_header\n",
+        slack, count);
+  }
+  return fmt::format(
+      "# Plait map {0}{0}\nVERSION 0.7\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1\n"
+      "WIDTH {1}\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS {1}\nDATA binary\n",
+      slack, count);
+}
+
+}  // namespace plait::output

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <filesystem>
+#include <span>
+
+#include <plait/messages.hpp>
+
+#include "plugins/common/files/result_file.hpp"
+
+namespace plait::output {
+
+enum class CloudFormat { ply, pcd };
+
+/// A binary cloud file that grows, and is valid after every append.
+class CloudFile {
+ public:
+  CloudFile(const std::filesystem::path& path, CloudFormat format);
+
+  void append(std::span<const Point> points);
+  std::size_t size() const { return count_; }
+
+ private:
+  std::string header() const;
+
+  ResultFile file_;
+  CloudFormat format_;
+  std::size_t count_ = 0;
+};
+
+}  // namespace plait::output

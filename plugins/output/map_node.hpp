@@ -1,0 +1,51 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <tsl/robin_set.h>
+
+#include <plait/plait.hpp>
+
+#include "plugins/common/cloud/scan.hpp"
+#include "plugins/common/cloud/voxel.hpp"
+#include "plugins/output/cloud_file.hpp"
+
+namespace plait::output {
+
+class MapNode {
+ public:
+  static constexpr About about{"map", Role::sink,
+                               "Writes the scans, placed by their poses, to one PLY or PCD file"};
+
+  void declare(Declaration& node);
+  void start(Context& context);
+  void process(Context& context);
+  void finish(Context& context);
+
+ private:
+  struct PlacedScan {
+    Stamp stamp_ns;
+    SE3 T_world_lidar;
+    TimedPoints scan;
+  };
+
+  void write(const PlacedScan& placed);
+
+  Input<Cloud> cloud_;
+  Input<Pose> pose_;
+  Input<Rig> rig_;
+  std::string name_ = "map";
+  CloudFormat format_ = CloudFormat::ply;
+  double voxel_size_ = 0.5;
+  RangeLimits range_{0.5, 60};
+
+  std::optional<CloudFile> file_;
+  std::optional<PlacedScan> previous_;  ///< Waits for the next pose, which tells its skew.
+  Vector6 twist_ = Vector6::Zero();
+  tsl::robin_set<Voxel, Voxel::Hash> written_;
+  Vector3 last_cleared_at_ = Vector3::Zero();
+};
+
+}  // namespace plait::output

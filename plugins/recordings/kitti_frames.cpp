@@ -1,0 +1,184 @@
+#include "plugins/recordings/kitti_frames.hpp"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <cstring>
+#include <numbers>
+
+#include <fmt/format.h>
+
+#include <plait/io/text.hpp>
+
+#include "plugins/common/cloud/azimuth.hpp"
+#include "plugins/common/image/png.hpp"
+
+namespace plait::recordings {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// A point as it is in the file.
+struct Return {
+  float x, y, z, intensity;
+
+  bool is_valid() const {
+    const float squared = x * x + y * y + z * z;
+    return squared > 0 && squared <= std::numeric_limits<float>::max();
+  }
+};
+
+constexpr std::uintmax_t max_points = 100'000'000;
+constexpr std::array<const char*, 2> camera_frames{"camera", "camera_right"};
+
+const Output<Image>& camera_port(const Opening& opening, std::size_t side) {
+  return side == 0 ? opening.player.ports().camera : opening.player.ports().camera_right;
+}
+
+Ref<Cloud> read_scan(const fs::path& file, double elevation, std::optional<Sweep> sweep,
+                     const Output<Cloud>& port) {
+  const std::string bytes = read_bytes(file, max_points * sizeof(Return));
+  if (bytes.size() % sizeof(Return) != 0) {
+    throw InputError(
+        fmt::format("{}: its {} bytes are no whole number of 16-byte points; if it is cut short, "
+                    "fetch it again or remove it",
+                    file.string(), bytes.size()));
+  }
+  const auto return_at = [&](std::size_t index) {
+    Return point{};
+    std::memcpy(&point, bytes.data() + index * sizeof point, sizeof point);
+    return point;
+  };
+  const std::size_t total = bytes.size() / sizeof(Return);
+  std::size_t count = 0;
+  for (std::size_t i = 0; i < total; ++i) count += return_at(i).is_valid() ? 1 : 0;
+
+  Ref<Cloud> cloud = port.make(sized(&Cloud::points, count), sized(&Cloud::intensities, count),
+                               sized(&Cloud::times, sweep ? count : 0));
+  cloud->frame = Name("lidar");
+  Point* point = cloud->points.data();
+  float* intensity = cloud->intensities.data();
+  const auto cosine = static_cast<float>(std::cos(elevation));
+  const auto sine = static_cast<float>(std::sin(elevation));
+  for (std::size_t i = 0; i < total; ++i) {
+    const Return raw = return_at(i);
+    if (!raw.is_valid()) continue;
+    const float across = std::sqrt(raw.x * raw.x + raw.y * raw.y);
+    const float gain = across > 0 ? cosine - sine * raw.z / across : 1;
+    *point++ = {gain * raw.x, gain * raw.y, cosine * raw.z + sine * across};
+    *intensity++ = raw.intensity;
+  }
+  // The sweep starts at the back and turns clockwise, seen from above.
+  for (std::size_t i = 0; i < cloud->times.size(); ++i) {
+    const double share =
+        0.5 - azimuth(cloud->points[i].x(), cloud->points[i].y()) / (2 * std::numbers::pi);
+    cloud->times[i] = static_cast<float>(sweep->begin + share * (sweep->end - sweep->begin));
+  }
+  return cloud;
+}
+
+}  // namespace
+
+FrameFolder::FrameFolder(fs::path folder, const std::string& extension)
+    : folder_(std::move(folder)), extension_(extension) {
+  std::error_code missing;
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder_, missing)) {
+    const std::string name = entry.path().filename().string();
+    std::size_t number = 0;
+    const auto [rest, error] = std::from_chars(name.data(), name.data() + name.size(), number);
+    if (error == std::errc() && strcasecmp(rest, extension.c_str()) == 0)
+      frames_.push_back({number, name});
+  }
+  std::sort(frames_.begin(), frames_.end(), [](const Frame& a, const Frame& b) {
+    return std::tie(a.number, a.name) < std::tie(b.number, b.name);
+  });
+}
+
+std::string FrameFolder::absence() const {
+  return is_directory(folder_)
+             ? fmt::format("{} has no numbered {} files", folder_.string(), extension_)
+             : fmt::format("{} is missing", folder_.string());
+}
+
+std::vector<Stamp> FrameFolder::keep_stamped(const FrameStamps& stamps, const Context& context) {
+  const auto lacks_stamp = [&](const Frame& frame) {
+    return frame.number >= stamps.size() || !stamps[frame.number];
+  };
+  if (const auto first = std::find_if(frames_.begin(), frames_.end(), lacks_stamp);
+      first != frames_.end()) {
+    const std::string name = first->name;
+    const std::size_t dropped = std::erase_if(frames_, lacks_stamp);
+    const std::string cause =
+        fmt::format("{}: the list of times has no stamp for {} of its files, first {}",
+                    folder_.string(), dropped, name);
+    if (frames_.empty()) throw InputError(cause);
+    context.warn(cause + "; they are left out");
+  }
+  std::vector<Stamp> kept;
+  for (const Frame& frame : frames_) kept.push_back(*stamps[frame.number]);
+  if (kept.size() < stamps.size()) {
+    context.info(
+        fmt::format("{} holds {} of {} frames", folder_.string(), kept.size(), stamps.size()));
+  }
+  return kept;
+}
+
+void add_kitti_scans(const Opening& opening, FrameFolder folder, const FrameStamps& stamps,
+                     std::function<std::optional<Sweep>(std::size_t)> sweep_of) {
+  const Output<Cloud>& port = opening.player.ports().lidar;
+  std::vector<Stamp> kept = folder.keep_stamped(stamps, opening.context);
+  const std::size_t count = kept.size();
+  const double elevation = to_radians(opening.options.kitti_elevation_deg);
+  opening.player.add(
+      port, {"lidar", count, [stamps_ns = std::move(kept)](std::size_t i) { return stamps_ns[i]; },
+             [&port, elevation, files = std::move(folder), sweep = std::move(sweep_of)](
+                 std::size_t i, Stamp stamp_ns) {
+               port.emit(stamp_ns,
+                         read_scan(files.file(i), elevation, sweep(files.number(i)), port));
+             }});
+}
+
+KittiStereo::KittiStereo(const std::function<fs::path(int)>& folder_of) {
+  for (int number = 0; number < 4; ++number) folders_.emplace_back(folder_of(number), ".png");
+  const auto worth = [&](std::size_t left) {
+    if (folders_[left].empty()) return 0;
+    return folders_[left + 1].empty() ? 1 : 2;
+  };
+  left_ = worth(2) > worth(0) ? 2 : 0;
+  folders_.erase(folders_.begin() + 2 - left_, folders_.begin() + 4 - left_);
+}
+
+void KittiStereo::add_to_rig(const Opening& opening,
+                             const std::function<KittiCamera(int)>& camera_of,
+                             RigModel& rig) const {
+  for (std::size_t side = 0; side < 2; ++side) {
+    if (folders_[side].empty()) continue;
+    KittiCamera camera = camera_of(left_ + static_cast<int>(side));
+    rig.T_body_frames[camera_frames.at(side)] = *rig.T_body("cam0") * camera.T_cam0_camera;
+    if (!camera_port(opening, side).is_wired()) continue;
+    if (camera.camera.width == 0) {
+      const ImageShape shape = PngReader(folders_[side].file(0)).shape();
+      camera.camera.width = shape.width;
+      camera.camera.height = shape.height;
+    }
+    rig.cameras[camera_frames.at(side)] = camera.camera;
+  }
+}
+
+void KittiStereo::add_streams(const Opening& opening,
+                              const std::function<FrameStamps(int)>& stamps_of) {
+  for (std::size_t side = 0; side < 2; ++side) {
+    const Output<Image>& port = camera_port(opening, side);
+    FrameFolder& folder = folders_[side];
+    if (folder.empty()) opening.player.set_absent(port, folder.absence());
+    if (folder.empty() || !port.is_wired()) continue;
+    if (left_ != 0 && side == 0)
+      opening.context.info("using the colour cameras, as grey ones are missing");
+    std::vector<Stamp> stamps_ns =
+        folder.keep_stamped(stamps_of(left_ + static_cast<int>(side)), opening.context);
+    opening.add_images(port, camera_frames.at(side), std::move(stamps_ns),
+                       [folder](std::size_t i) { return folder.file(i); });
+  }
+}
+
+}  // namespace plait::recordings

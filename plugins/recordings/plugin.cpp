@@ -1,0 +1,112 @@
+#include <algorithm>
+#include <array>
+#include <filesystem>
+
+#include <fmt/format.h>
+
+#include <plait/io/suggest.hpp>
+#include <plait/plait.hpp>
+
+#include "plugins/recordings/recording.hpp"
+
+namespace plait::recordings {
+namespace {
+
+namespace fs = std::filesystem;
+
+struct Format {
+  const char* name;
+  bool (*recognises)(const fs::path&);
+  void (*open)(const Opening&);
+};
+
+constexpr std::array formats{
+    Format{"KITTI raw drive", &is_kitti_raw, &open_kitti_raw},
+    Format{"KITTI odometry sequence", &is_kitti_odometry, &open_kitti_odometry},
+    Format{"trajectory file", &is_trajectory, &open_trajectory},
+};
+
+const Format* recognise(const fs::path& path) {
+  const auto* format = std::find_if(formats.begin(), formats.end(), [&](const Format& candidate) {
+    return candidate.recognises(path);
+  });
+  return format != formats.end() ? format : nullptr;
+}
+
+/// Users often name the folder above a recording, or one within it.
+std::vector<std::string> recordings_near(const fs::path& folder) {
+  constexpr int max_depth = 3;
+  int entries_left = 5000;
+  std::vector<std::string> found;
+  if (const fs::path above = canonical(folder).parent_path(); recognise(above) != nullptr)
+    return {above.string()};
+  for (fs::recursive_directory_iterator
+           entry(folder, fs::directory_options::skip_permission_denied),
+       end;
+       entry != end && entries_left-- > 0; ++entry) {
+    const bool is_recording = entry->is_directory() && recognise(entry->path()) != nullptr;
+    if (is_recording) found.push_back(entry->path().string());
+    if (is_recording || entry.depth() == max_depth) entry.disable_recursion_pending();
+  }
+  std::sort(found.begin(), found.end());
+  return found;
+}
+
+const Format& format_of(const fs::path& path) {
+  if (!exists(path)) throw InputError(path.string() + ": no such file or folder");
+  if (const Format* format = recognise(path)) return *format;
+  std::vector<std::string> names;
+  names.reserve(formats.size());
+  for (const Format& format : formats) names.emplace_back(format.name);
+  const std::vector<std::string> near =
+      is_directory(path) ? recordings_near(path) : std::vector<std::string>();
+  throw InputError(
+      fmt::format("{} is none of: {}{}", path.string(), list_names(names),
+                  near.empty() ? "" : ". Name one of these instead: " + list_names(near)));
+}
+
+class AutoSource {
+ public:
+  static constexpr About about{"auto", Role::source,
+                               "Plays a recording, whose format it tells by content"};
+
+  void declare(Declaration& node) {
+    node.path(path_, "path", "The recording's file or folder", {.required = true});
+    player_.declare(node);
+    node.choice(time_unit_, "time_unit", "The unit of the stamps in a table",
+                {"auto", "s", "ms", "us", "ns"});
+    node.param(options_.kitti_elevation_deg, "kitti_elevation_deg",
+               "Raises each point of a KITTI scan, to correct the sensor's calibration",
+               {.unit = "deg", .min = -5, .max = 5});
+  }
+
+  void start(Context& context) {
+    constexpr std::array<std::optional<TimeUnit>, 5> units{
+        std::nullopt, TimeUnit::seconds, TimeUnit::milliseconds, TimeUnit::microseconds,
+        TimeUnit::nanoseconds};
+    options_.time_unit = units.at(static_cast<std::size_t>(time_unit_));
+    try {
+      const Format& format = format_of(path_);
+      format.open({path_, options_, player_, context});
+      player_.open(fmt::format("the {} {}", format.name, path_));
+      context.set_result("format", fmt::format("\"{}\"", format.name));
+    } catch (const fs::filesystem_error& error) {
+      throw InputError(error.path1().string() + ": " + error.code().message());
+    }
+  }
+
+  void process(Context& context) { player_.step(context); }
+
+ private:
+  enum class UnitChoice { automatic, s, ms, us, ns };
+
+  std::string path_;
+  UnitChoice time_unit_ = UnitChoice::automatic;
+  ReadOptions options_;
+  Player player_;
+};
+
+}  // namespace
+}  // namespace plait::recordings
+
+PLAIT_PLUGIN(plait::recordings::AutoSource)

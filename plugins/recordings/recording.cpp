@@ -1,0 +1,63 @@
+#include "plugins/recordings/recording.hpp"
+
+#include <memory>
+
+#include "plugins/common/image/png.hpp"
+
+namespace plait::recordings {
+namespace {
+
+void play_truth(Trajectory trajectory, Player& player) {
+  const auto shared = std::make_shared<const Trajectory>(std::move(trajectory));
+  player.add_truth(
+      shared->poses.size(), [shared](std::size_t i) { return shared->stamps_ns[i]; },
+      [shared](std::size_t i) { return shared->poses[i]; });
+}
+
+}  // namespace
+
+void Opening::add_truth(const std::function<Trajectory()>& read) const {
+  if (!player.ports().truth.is_wired()) return;
+  try {
+    play_truth(read(), player);
+  } catch (const InputError& error) {
+    player.set_absent(player.ports().truth, error.what());
+    context.warn(std::string("the ground truth cannot be used: ") + error.what());
+  }
+}
+
+void Opening::add_images(const Output<Image>& port, const std::string& frame,
+                         std::vector<Stamp> stamps_ns,
+                         std::function<std::filesystem::path(std::size_t)> file_of) const {
+  const std::size_t count = stamps_ns.size();
+  player.add(port,
+             {frame, count, [stamps = std::move(stamps_ns)](std::size_t i) { return stamps[i]; },
+              [&port, frame, file = std::move(file_of)](std::size_t i, Stamp stamp_ns) {
+                PngReader png(file(i));
+                Ref<Image> image = port.make(sized(&Image::bytes, png.shape().bytes()));
+                image->frame = Name(frame);
+                image->width = png.shape().width;
+                image->height = png.shape().height;
+                image->format = png.shape().format;
+                png.decode(image->bytes);
+                port.emit(stamp_ns, std::move(image));
+              }});
+}
+
+bool is_trajectory(const std::filesystem::path& path) { return is_regular_file(path); }
+
+void open_trajectory(const Opening& opening) {
+  Trajectory trajectory = read_trajectory(opening.path, opening.options.time_unit);
+  for (const std::string& note : trajectory.notes)
+    opening.context.info(opening.path.string() + ": " + note);
+  if (trajectory.stamps_ns.empty()) {
+    opening.context.set_result("has_stamps", "false");
+    for (std::size_t row = 0; row < trajectory.poses.size(); ++row) {
+      trajectory.stamps_ns.push_back(to_nanoseconds(static_cast<double>(row)));
+    }
+  }
+  opening.player.set_rig({"body"});
+  play_truth(std::move(trajectory), opening.player);
+}
+
+}  // namespace plait::recordings

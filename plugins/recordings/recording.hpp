@@ -1,0 +1,44 @@
+// The formats that `recordings.auto` knows. Each opens a path into a Player.
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <optional>
+
+#include "plugins/common/source/player.hpp"
+#include "plugins/recordings/trajectory_file.hpp"
+
+namespace plait::recordings {
+
+struct ReadOptions {
+  /// KITTI's calibration of its Velodyne puts every beam this much too low.
+  double kitti_elevation_deg = 0.205;
+  std::optional<TimeUnit> time_unit{};
+};
+
+struct Opening {
+  std::filesystem::path path;
+  ReadOptions options;
+  Player& player;
+  const Context& context;
+
+  /// Adds the truth that `read` returns, if it is wired. A fault in it does not keep the sensors
+  /// from playing.
+  void add_truth(const std::function<Trajectory()>& read) const;
+
+  /// Adds a folder of PNG files by their stamps and paths.
+  void add_images(const Output<Image>& port, const std::string& frame, std::vector<Stamp> stamps_ns,
+                  std::function<std::filesystem::path(std::size_t)> file_of) const;
+};
+
+bool is_kitti_odometry(const std::filesystem::path& path);
+void open_kitti_odometry(const Opening& opening);
+
+bool is_kitti_raw(const std::filesystem::path& path);
+void open_kitti_raw(const Opening& opening);
+
+/// A trajectory file is a recording that has only a truth.
+bool is_trajectory(const std::filesystem::path& path);
+void open_trajectory(const Opening& opening);
+
+}  // namespace plait::recordings

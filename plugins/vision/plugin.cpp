@@ -1,0 +1,3 @@
+#include "plugins/vision/stereo_node.hpp"
+
+PLAIT_PLUGIN(plait::vision::StereoNode)

@@ -1,0 +1,31 @@
+// The motion of a stereo camera from matched features: Chen and Frémont, Eqs. (1) to (3).
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "plugins/common/registration/least_squares.hpp"
+#include "plugins/vision/stereo_rig.hpp"
+
+namespace plait::vision {
+
+struct StereoMatch {
+  Vector3 p_previous;  ///< Triangulated in the previous frame.
+  StereoPixel seen;    ///< In the current one.
+  double sigma_px = 1;
+};
+
+/// Eq. (2), with each residual in units of its sigma.
+NormalEquations linearize(const RectifiedStereo& stereo, std::span<const StereoMatch> matches,
+                          const SE3& T_previous_current, const CauchyLoss& loss);
+
+/// The indices of the matches whose residual is within `gate` sigmas.
+std::vector<std::size_t> inliers_of(const RectifiedStereo& stereo,
+                                    std::span<const StereoMatch> matches,
+                                    const SE3& T_previous_current, double gate);
+
+/// RANSAC over triples of matches, each solved from the guess. Seeded, so repeatable.
+SE3 find_consensus(const RectifiedStereo& stereo, std::span<const StereoMatch> matches,
+                   const SE3& guess, double gate);
+
+}  // namespace plait::vision

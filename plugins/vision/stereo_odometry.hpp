@@ -1,0 +1,53 @@
+#pragma once
+
+#include <optional>
+
+#include <plait/context.hpp>
+#include <plait/geometry/estimate.hpp>
+
+#include "plugins/common/motion/motion_track.hpp"
+#include "plugins/common/registration/noise_model.hpp"
+#include "plugins/vision/stereo_tracking.hpp"
+
+namespace plait::vision {
+
+struct StereoOptions {
+  OrbOptions orb;
+  int min_inliers = 20;
+  NoiseModel noise{.inflation = 4};
+};
+
+/// Frame-to-frame stereo odometry: Chen and Frémont, §III-A.1, with the covariance of Eq. (8).
+class StereoOdometry {
+ public:
+  StereoOdometry(const RectifiedStereo& stereo, const StereoOptions& options,
+                 Parallel parallel = {})
+      : stereo_(stereo), options_(options), parallel_(parallel) {}
+
+  /// The left camera's motion since the previous pair of rectified images. The identity for the
+  /// first.
+  Estimate add(Stamp stamp_ns, GreyImage left, GreyImage right);
+
+  /// Of the last motion.
+  std::size_t inliers() const { return inliers_; }
+
+ private:
+  struct Fit {
+    Minimum minimum;
+    std::size_t inliers = 0;
+  };
+
+  Estimate track(const StereoFrame& current, const Estimate& guess);
+  Fit fit(const StereoFrame& current, const std::vector<FeaturePair>& pairs,
+          const SE3& guess) const;
+
+  RectifiedStereo stereo_;
+  StereoOptions options_;
+  Parallel parallel_;
+  StereoFrame previous_;
+  std::optional<Stamp> previous_ns_;
+  ConstantVelocity velocity_;
+  std::size_t inliers_ = 0;
+};
+
+}  // namespace plait::vision
