@@ -1,0 +1,27 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "framework/describe/json.hpp"
+
+namespace plait::app {
+
+using engine::Json;
+using Rows = std::vector<std::vector<std::string>>;
+
+/// Without the control characters by which a name or a file's content could drive a terminal.
+std::string printable(std::string_view text);
+
+/// On standard error: "label: text".
+void print_diagnostic(std::string_view label, std::string_view text);
+
+/// Bytes that are not UTF-8, as a path may have, become U+FFFD.
+std::string dump(const Json& json, int indent = 2);
+void print_json(const Json& json);
+
+/// Columns aligned on the left, two spaces apart.
+std::string tabulate(const Rows& rows, std::string_view indent = "");
+
+}  // namespace plait::app

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "apps/evaluation/pairing.hpp"
+
+namespace plait::app {
+
+enum class Alignment { se3, sim3, none };
+
+struct EvaluationOptions {
+  Alignment alignment = Alignment::se3;
+  Pairing pairing = Pairing::automatic;
+  std::size_t delta = 1;  ///< The poses between the two ends of a relative error.
+};
+
+/// Mean errors over stretches of the way, per length.
+struct Drift {
+  double translation_percent;
+  double rotation_deg_100m;
+};
+
+struct Evaluation {
+  std::vector<PosePair> pairs;  ///< They point into the estimate.
+  double length_m = 0;          ///< Of the true path.
+
+  /// The aligned estimate has the pose `T_truth_estimate * (R, scale * t)`.
+  SE3 T_truth_estimate;
+  double scale = 1;
+  SE3 aligned(const SE3& pose) const {
+    return T_truth_estimate * SE3(pose.rotation(), scale * pose.translation());
+  }
+
+  std::vector<double> position_errors_m;  ///< Per pair, after the alignment.
+  std::vector<double> relative_errors_m;  ///< Per pair that has one `delta` later.
+  std::vector<double> relative_errors_deg;
+
+  std::optional<Drift> kitti;      ///< Over 100 to 800 m, as KITTI's development kit has it.
+  std::optional<Drift> short_way;  ///< Over every 20 m, for clips too short for that.
+};
+
+/// Throws an InputError if fewer than two poses have a truth.
+Evaluation evaluate(const Trajectory& truth, const Trajectory& estimate,
+                    const EvaluationOptions& options = {});
+
+/// NaN if there are no values.
+double root_mean_square(const std::vector<double>& values);
+
+}  // namespace plait::app

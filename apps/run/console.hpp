@@ -1,0 +1,31 @@
+#pragma once
+
+#include <string_view>
+
+#include "framework/runtime/observer.hpp"
+
+namespace plait::app {
+
+/// Standard error during a run: lines of the log, and below them on a terminal a progress bar.
+/// For one thread at a time.
+class Console {
+ public:
+  /// A quiet one shows only warnings.
+  explicit Console(bool is_quiet);
+  Console(const Console&) = delete;
+  Console& operator=(const Console&) = delete;
+  ~Console() { clear_bar(); }
+
+  void log(bool is_warning, std::string_view text);
+  void show_progress(double share);
+  void clear_bar();
+
+ private:
+  bool is_quiet_;
+  bool has_bar_;
+  bool is_bar_shown_ = false;
+  engine::Clock::time_point begin_ = engine::Clock::now();
+  engine::Clock::time_point drawn_;
+};
+
+}  // namespace plait::app

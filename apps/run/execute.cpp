@@ -1,0 +1,111 @@
+#include "apps/run/execute.hpp"
+
+#include <fmt/format.h>
+#include <nlohmann/json.hpp>
+
+#include "apps/command/installation.hpp"
+#include "apps/evaluation/pose_tap.hpp"
+#include "apps/run/process.hpp"
+#include "apps/run/run_record.hpp"
+
+namespace plait::app {
+namespace {
+
+ExitStatus status_of(engine::Outcome outcome) {
+  switch (outcome) {
+    case engine::Outcome::done:
+      return ExitStatus::done;
+    case engine::Outcome::bad_input:
+      return ExitStatus::bad_input;
+    case engine::Outcome::interrupted:
+      return ExitStatus::interrupted;
+    default:
+      return ExitStatus::failed;
+  }
+}
+
+/// A node that ran for few of its stamps is usually the sign of clocks that do not agree.
+void warn_of_skips(const engine::Graph& graph, const engine::RunResult& result, Journal& journal) {
+  for (std::size_t node = 0; node < graph.nodes.size(); ++node) {
+    const engine::NodeCounts& counts = result.nodes[node];
+    if (counts.skipped == 0) continue;
+    std::vector<std::string> needed;
+    for (const engine::EdgeSpec& edge : graph.edges) {
+      if (edge.to.node != node || edge.window_ns == forever ||
+          edge.timing == engine::TimingKind::trigger || graph.input(edge.to).optional)
+        continue;
+      needed.push_back(
+          fmt::format("{} within {} s", graph.output_name(edge.from), to_seconds(edge.window_ns)));
+    }
+    journal.on_log(node, true,
+                   fmt::format("skipped {} of {} stamps for want of an input{}{}", counts.skipped,
+                               counts.skipped + counts.runs, needed.empty() ? "" : "; it needs ",
+                               fmt::join(needed, " and ")));
+  }
+}
+
+std::optional<Evaluation> try_to_evaluate(const Trajectory& truth, const Trajectory& estimate,
+                                          Console& console) {
+  if (truth.poses.size() < 2 || estimate.poses.size() < 2) return std::nullopt;
+  try {
+    return evaluate(truth, estimate);
+  } catch (const InputError& error) {
+    console.log(true, fmt::format("the trajectory cannot be evaluated: {}", error.what()));
+    return std::nullopt;
+  }
+}
+
+void print_result(const RunRecord& run, bool has_report, bool as_json) {
+  if (as_json) return print_json(to_json(run));
+  Rows rows = summary_of(run);
+  rows.push_back({"Results", run.folder.path().string()});
+  if (has_report) rows.push_back({"Report", (run.folder.path() / "report.html").string()});
+  fmt::print("{}", tabulate(rows));
+}
+
+}  // namespace
+
+ExitStatus execute(const Job& job, const Arguments& arguments) {
+  const unsigned threads = arguments.whole_number("threads", available_threads(), 1, 1024);
+  limit_library_threads(threads);
+  keep_large_blocks();
+
+  engine::PluginLoader loader = make_loader();
+  PoseTap estimate;
+  PoseTap truth;
+  engine::Graph graph = job.load(loader);
+  if (job.has_report && estimate.attach_to_result(graph)) truth.attach_to_truth(graph);
+
+  ResultFolder folder(arguments.find("output"), std::filesystem::path(job.name).stem().string(),
+                      arguments.has("force"));
+  Console console(arguments.has("quiet"));
+  RunRecord run{job.name, job.input, threads, graph, loader, folder};
+  Journal journal(graph, folder, console, arguments.has("trace"), [&] {
+    folder.claim("run.json", "plait");
+    if (job.has_report) folder.claim("report.html", "plait");
+    folder.write("run.json", dump(to_json(run)) + "\n");
+  });
+
+  const engine::RunResult result =
+      engine::run_graph(graph, {threads, &catch_interrupts()}, journal);
+  console.clear_bar();
+  if (!journal.has_started()) {
+    folder.discard();
+    if (result.outcome == engine::Outcome::bad_input) throw InputError(result.message);
+    throw std::runtime_error(result.message);
+  }
+  warn_of_skips(graph, result, journal);
+  if (result.outcome != engine::Outcome::done) print_diagnostic("error", result.message);
+
+  run.result = &result;
+  run.journal = &journal.contents();
+  run.trajectory = &estimate.trajectory();
+  run.evaluation = try_to_evaluate(truth.trajectory(), estimate.trajectory(), console);
+  run.peak_memory_mb = peak_memory_mb();
+  folder.write("run.json", dump(to_json(run)) + "\n");
+  if (job.has_report) folder.write("report.html", render(to_report(run)));
+  print_result(run, job.has_report, arguments.has("json"));
+  return status_of(result.outcome);
+}
+
+}  // namespace plait::app

@@ -1,0 +1,123 @@
+#include "apps/run/journal.hpp"
+
+#include <algorithm>
+
+#include <fmt/format.h>
+#include <nlohmann/json.hpp>
+
+#include "apps/command/printing.hpp"
+
+namespace plait::app {
+namespace {
+
+// Together these keep a report under 5 MB.
+constexpr std::size_t max_lines = 100;
+constexpr std::size_t max_picture_bytes = 1'500'000;
+constexpr std::size_t max_pictures = 100;
+constexpr std::size_t max_warnings = 200;
+constexpr std::size_t max_text = 1000;
+
+}  // namespace
+
+Journal::Journal(const engine::Graph& graph, ResultFolder& folder, Console& console, bool trace,
+                 std::function<void()> started)
+    : graph_(graph),
+      folder_(folder),
+      console_(console),
+      traces_(trace),
+      started_(std::move(started)) {}
+
+Journal::~Journal() {
+  if (trace_.is_open()) trace_ << "\n]\n";
+}
+
+void Journal::on_start() {
+  if (traces_) {
+    // Chrome's trace format, which Perfetto reads also without the closing bracket.
+    trace_.open(folder_.claim("trace.json", "plait"));
+    trace_ << R"([{"ph":"M","pid":1,"name":"process_name","args":{"name":"plait"}})";
+  }
+  started_();
+  has_started_ = true;
+  begin_ = engine::Clock::now();
+}
+
+void Journal::on_log(std::size_t node, bool is_warning, std::string_view text) {
+  const std::lock_guard lock(mutex_);
+  if (is_warning) return warn(node, text);
+  console_.log(false, fmt::format("{}: {}", graph_.nodes[node].name, text));
+}
+
+void Journal::warn(std::size_t node, std::string_view text) {
+  const Key key{node, text.substr(0, max_text)};
+  const bool is_new = !contents_.warnings.contains(key);
+  if (is_new) console_.log(true, fmt::format("{}: {}", graph_.nodes[node].name, text));
+  const bool fits = !is_new || contents_.warnings.size() < max_warnings;
+  ++contents_.warnings[fits ? key : Key{node, "further warnings, shown only on standard error"}];
+}
+
+void Journal::on_progress(std::size_t node, double share) {
+  const std::lock_guard lock(mutex_);
+  progress_[node] = share;
+  for (const auto& [source, its_share] : progress_) share = std::min(share, its_share);
+  console_.show_progress(share);
+}
+
+void Journal::on_result(std::size_t node, std::string_view key, std::string_view json) {
+  if (!Json::accept(json))
+    throw std::invalid_argument(fmt::format("its result '{}' is not JSON", key));
+  const std::lock_guard lock(mutex_);
+  contents_.results[{node, std::string(key)}] = json;
+}
+
+void Journal::on_plot(std::size_t node, std::string_view chart, std::string_view line,
+                      Stamp stamp_ns, double value) {
+  const std::lock_guard lock(mutex_);
+  const Key key{node, line.substr(0, max_text)};
+  const std::string title(chart.substr(0, max_text));
+  const auto known = contents_.charts.find(title);
+  if (known == contents_.charts.end() || !known->second.contains(key)) {
+    if (lines_ == max_lines) return warn(node, "the report has no room for more lines");
+    ++lines_;
+  }
+  Line& kept = contents_.charts[title].try_emplace(key, Line{stamp_ns}).first->second;
+  kept.series.add(to_seconds(saturating_subtract(stamp_ns, kept.first_ns)), value);
+}
+
+void Journal::on_picture(std::size_t node, std::string_view title, std::string_view bytes) {
+  if (!bytes.starts_with("\x89PNG") && !bytes.starts_with("\xFF\xD8")) {
+    throw std::invalid_argument(fmt::format("its picture '{}' is neither PNG nor JPEG", title));
+  }
+  const std::lock_guard lock(mutex_);
+  const Key key{node, title.substr(0, max_text)};
+  if (const auto old = contents_.pictures.extract(key)) picture_bytes_ -= old.mapped().size();
+  if (picture_bytes_ + bytes.size() > max_picture_bytes ||
+      contents_.pictures.size() == max_pictures) {
+    return warn(node, fmt::format("the report has no room for the picture '{}'", title));
+  }
+  picture_bytes_ += bytes.size();
+  contents_.pictures[key] = bytes;
+}
+
+void Journal::on_call(const engine::CallRecord& call) {
+  if (!traces_ || graph_.nodes[call.node].auxiliary) return;
+  const auto microseconds = [](engine::Clock::duration time) {
+    return std::chrono::duration<double, std::micro>(time).count();
+  };
+  std::string stamp = call.stamp_ns == stamp_start ? "" : format_stamp(call.stamp_ns);
+  if (call.stamp_ns == stamp_end) stamp = "finish";
+  const std::string event = fmt::format(
+      ",\n{{\"ph\":\"X\",\"pid\":1,\"tid\":{},\"ts\":{:.3f},\"dur\":{:.3f},\"name\":{},\"args\":{{"
+      "\"stamp\":\"{}\"}}}}",
+      call.worker + 1, microseconds(call.begin - begin_), microseconds(call.end - call.begin),
+      dump(graph_.nodes[call.node].name), stamp);
+  const std::lock_guard lock(mutex_);
+  trace_ << event << std::flush;
+}
+
+std::string Journal::result_path(std::size_t node, const std::string& file_name) {
+  const std::lock_guard lock(mutex_);
+  return folder_.claim(file_name, fmt::format("node '{}'", graph_.nodes[node].name)).string();
+}
+
+}  // namespace plait::app

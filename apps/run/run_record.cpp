@@ -1,0 +1,118 @@
+#include "apps/run/run_record.hpp"
+
+#include <array>
+
+#include <fmt/format.h>
+#include <nlohmann/json.hpp>
+
+#include "apps/command/installation.hpp"
+#include "apps/evaluation/figures.hpp"
+
+namespace plait::app {
+namespace {
+
+constexpr int record_version = 1;
+
+const char* status_of(const engine::RunResult* result) {
+  constexpr std::array names{"done", "failed", "bad_input", "stalled", "interrupted"};
+  return result != nullptr ? names.at(static_cast<std::size_t>(result->outcome)) : "running";
+}
+
+Json versions_of(const engine::PluginLoader& loader) {
+  Json versions{{"plait", version}, {"abi", PLAIT_ABI_VERSION}, {"plugins", Json::object()}};
+  for (const auto& [name, library] : loader.loaded()) {
+    versions["plugins"][name] = {{"version", library.version}, {"path", library.path.string()}};
+  }
+  return versions;
+}
+
+Json nodes_of(const RunRecord& run) {
+  std::vector<Json> nodes;
+  for (std::size_t i = 0; i < run.graph.nodes.size(); ++i) {
+    const engine::NodeType& type = *run.graph.nodes[i].type;
+    const engine::NodeCounts& counts = run.result->nodes[i];
+    Json& node = nodes.emplace_back(Json{{"type", type.name},
+                                         {"runs", counts.runs},
+                                         {"skipped", counts.skipped},
+                                         {"seconds", counts.seconds},
+                                         {"emitted", Json::object()}});
+    for (std::size_t port = 0; port < type.outputs.size(); ++port)
+      node["emitted"][type.outputs[port].name] = counts.emitted[port];
+    if (!counts.left_out.empty()) node["left_out"] = counts.left_out;
+  }
+  for (const auto& [key, json] : run.journal->results)
+    nodes[key.first]["results"][key.second] = Json::parse(json);
+  Json::object_t by_name;
+  for (std::size_t i = 0; i < nodes.size(); ++i) {
+    if (!run.graph.nodes[i].auxiliary)
+      by_name.emplace_back(run.graph.nodes[i].name, std::move(nodes[i]));
+  }
+  return by_name;
+}
+
+Json edges_of(const RunRecord& run) {
+  Json edges = Json::array();
+  for (std::size_t i = 0; i < run.graph.edges.size(); ++i) {
+    const engine::EdgeSpec& edge = run.graph.edges[i];
+    const engine::EdgeCounts& counts = run.result->edges[i];
+    if (run.graph.nodes[edge.to.node].auxiliary) continue;
+    edges.push_back({{"from", run.graph.output_name(edge.from)},
+                     {"to", run.graph.input_name(edge.to)},
+                     {"messages", counts.received},
+                     {"unused", counts.received - counts.used},
+                     {"peak_messages", counts.peak_messages},
+                     {"peak_bytes", counts.peak_bytes}});
+  }
+  return edges;
+}
+
+}  // namespace
+
+std::vector<std::string> warnings_of(const RunRecord& run) {
+  std::vector<std::string> lines;
+  for (const auto& [key, count] : run.journal->warnings) {
+    lines.push_back(fmt::format("{}: {}{}", run.graph.nodes[key.first].name, key.second,
+                                count > 1 ? fmt::format(" ({} times)", count) : ""));
+  }
+  return lines;
+}
+
+Json to_json(const RunRecord& run) {
+  Json json{{"plait_run", record_version}, {"status", status_of(run.result)}};
+  if (run.result != nullptr && !run.result->message.empty()) json["message"] = run.result->message;
+  json["input"] = run.input ? Json(*run.input) : Json();
+  json["folder"] = run.folder.path().string();
+  json["files"] = run.folder.files();
+  json["threads"] = run.threads;
+  if (run.result != nullptr) {
+    json["seconds"] = run.result->seconds;
+    json["peak_memory_mb"] = run.peak_memory_mb;
+    json["poses"] = run.trajectory->poses.size();
+    json["errors"] = run.evaluation ? to_json(*run.evaluation) : Json();
+    json["warnings"] = warnings_of(run);
+    json["nodes"] = nodes_of(run);
+    json["edges"] = edges_of(run);
+  }
+  json["versions"] = versions_of(run.loader);
+  json["pipeline"] = engine::describe(run.graph);
+  return json;
+}
+
+Rows summary_of(const RunRecord& run) {
+  const std::size_t poses = run.trajectory->poses.size();
+  const double seconds = run.result->seconds;
+  Rows rows{{"Time", fmt::format("{:.2f} s on {} thread{}", seconds, run.threads,
+                                 run.threads == 1 ? "" : "s")},
+            {"Peak memory", fmt::format("{:.0f} MB", run.peak_memory_mb)}};
+  if (poses > 0) {
+    rows.insert(rows.begin(), {"Poses", fmt::format("{}, at {:.1f} ms each", poses,
+                                                    1000 * seconds / static_cast<double>(poses))});
+  }
+  if (!run.evaluation) return rows;
+  const Rows errors = to_rows({&*run.evaluation});
+  rows.insert(rows.end(), errors.begin() + (run.evaluation->pairs.size() == poses ? 1 : 0),
+              errors.end());
+  return rows;
+}
+
+}  // namespace plait::app

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "apps/command/printing.hpp"
+#include "apps/evaluation/metrics.hpp"
+#include "apps/report/report.hpp"
+#include "apps/run/journal.hpp"
+#include "framework/loader/plugin_loader.hpp"
+#include "framework/runtime/engine.hpp"
+
+namespace plait::app {
+
+/// All that is known of a run. run.json, the report and the summary are three views of it.
+struct RunRecord {
+  std::string pipeline;
+  std::optional<std::string> input;
+  unsigned threads;
+  const engine::Graph& graph;
+  const engine::PluginLoader& loader;
+  const ResultFolder& folder;
+
+  // Null while it runs.
+  const engine::RunResult* result = nullptr;
+  const Journal::Contents* journal = nullptr;
+  const Trajectory* trajectory = nullptr;
+
+  std::optional<Evaluation> evaluation{};
+  double peak_memory_mb = 0;
+};
+
+Json to_json(const RunRecord& run);
+
+// For a run that has ended.
+std::vector<std::string> warnings_of(const RunRecord& run);
+Rows summary_of(const RunRecord& run);
+Report to_report(const RunRecord& run);
+
+}  // namespace plait::app

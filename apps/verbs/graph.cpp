@@ -1,0 +1,38 @@
+#include <fmt/format.h>
+#include <nlohmann/json.hpp>
+
+#include "apps/command/installation.hpp"
+#include "apps/command/pipeline_loading.hpp"
+#include "apps/command/printing.hpp"
+#include "apps/verbs/verbs.hpp"
+#include "framework/describe/drawing.hpp"
+
+namespace plait::app {
+namespace {
+
+ExitStatus draw(const Arguments& arguments) {
+  const bool is_dot = arguments.choice("format", {"dot", "mermaid"}) == 0;
+  engine::PluginLoader loader = make_loader();
+  const engine::Graph graph =
+      load_pipeline(arguments.at("PIPELINE"), PipelineRequest::from(arguments), loader);
+  if (arguments.has("json")) {
+    print_json(engine::describe(graph));
+  } else {
+    fmt::print("{}", is_dot ? engine::to_dot(graph) : engine::to_mermaid(graph));
+  }
+  return ExitStatus::done;
+}
+
+}  // namespace
+
+Verb graph_verb() {
+  return {"graph",
+          "Print a pipeline's graph",
+          {pipeline_operand},
+          {{"format", "F", "dot (the default) or mermaid"},
+           set_option,
+           {"json", nullptr, "Print the pipeline with all its defaults spelt out"}},
+          &draw};
+}
+
+}  // namespace plait::app

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "apps/command/arguments.hpp"
+
+namespace plait::app {
+
+Verb run_verb();
+Verb check_verb();
+Verb graph_verb();
+Verb plugins_verb();
+Verb schema_verb();
+Verb eval_verb();
+
+}  // namespace plait::app
