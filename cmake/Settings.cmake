@@ -12,6 +12,9 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+# Most of a file's compile time is Eigen's, so the presets compile a library's files together.
+# Names in anonymous namespaces must therefore differ within a library.
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
 set(CMAKE_COMPILE_WARNING_AS_ERROR ${PLAIT_WARNINGS_AS_ERRORS})
 
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow)

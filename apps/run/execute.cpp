@@ -74,7 +74,8 @@ ExitStatus execute(const Job& job, const Arguments& arguments) {
   PoseTap estimate;
   PoseTap truth;
   engine::Graph graph = job.load(loader);
-  if (job.has_report && estimate.attach_to_result(graph)) truth.attach_to_truth(graph);
+  const bool gives_poses = job.has_report && estimate.attach_to_result(graph);
+  if (gives_poses) truth.attach_to_truth(graph);
 
   ResultFolder folder(arguments.find("output"), std::filesystem::path(job.name).stem().string(),
                       arguments.has("force"));
@@ -86,8 +87,7 @@ ExitStatus execute(const Job& job, const Arguments& arguments) {
     folder.write("run.json", dump(to_json(run)) + "\n");
   });
 
-  const engine::RunResult result =
-      engine::run_graph(graph, {threads, &catch_interrupts()}, journal);
+  engine::RunResult result = engine::run_graph(graph, {threads, &catch_interrupts()}, journal);
   console.clear_bar();
   if (!journal.has_started()) {
     folder.discard();
@@ -95,6 +95,11 @@ ExitStatus execute(const Job& job, const Arguments& arguments) {
     throw std::runtime_error(result.message);
   }
   warn_of_skips(graph, result, journal);
+  if (result.outcome == engine::Outcome::done && gives_poses &&
+      estimate.trajectory().poses.empty()) {
+    result.outcome = engine::Outcome::bad_input;
+    result.message = "the input gave no pose at all";
+  }
   if (result.outcome != engine::Outcome::done) print_diagnostic("error", result.message);
 
   run.result = &result;

@@ -11,8 +11,8 @@ namespace plait::lidar {
 struct FeatureOptions {
   double edge_curvature = 0.01;
   double plane_curvature = 0.005;
-  int edge_points = 600;
-  int plane_points = 2000;
+  int edge_points = 1500;
+  int plane_points = 3000;
 };
 
 /// Points sorted by ring, and within a ring by azimuth.

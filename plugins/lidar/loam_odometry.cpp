@@ -5,8 +5,7 @@
 namespace plait::lidar {
 namespace {
 
-constexpr int max_rounds = 20;
-constexpr double least_sigma = 0.002;
+constexpr int max_loam_rounds = 20;
 
 std::vector<Point> deskew_best(const FeaturePoints& features, const Vector6& twist) {
   TimedPoints best;
@@ -15,6 +14,14 @@ std::vector<Point> deskew_best(const FeaturePoints& features, const Vector6& twi
     best.times.push_back(features.all.times[index]);
   }
   return deskew(best.view(), twist);
+}
+
+/// The Sigma_E of Eq. (7), relative to a plane point's. An edge lies anywhere between two firings
+/// of the beam, so its error grows with the range.
+void weigh_edges(std::vector<PlaneMatch>& matches) {
+  constexpr double equal_at_range = 7;  // 2 cm of range noise over 3 mrad between firings.
+  for (PlaneMatch& match : matches)
+    match.weight = 1 / (1 + match.point.squaredNorm() / (equal_at_range * equal_at_range));
 }
 
 }  // namespace
@@ -53,11 +60,12 @@ Estimate LoamOdometry::match(const LoamFeatures& current, const Estimate& guess)
   CauchyLoss loss{is_tracking_ ? 4 * options_.loss_scale : options_.max_match_distance / 2};
   PlaneAlignment alignment{guess.transform, {}, {}};
   std::vector<PlaneMatch> matches;
-  for (int round = 0; round < max_rounds; ++round) {
+  for (int round = 0; round < max_loam_rounds; ++round) {
     const SE3 before = alignment.pose;
     const auto T_previous_current = before.isometry<float>();
     matches.clear();
     for (const Point& p : edge_points) lines.match_edge(p, T_previous_current * p, reach, matches);
+    if (options_.noise.kind == NoiseModel::Kind::measured) weigh_edges(matches);
     for (const Point& p : plane_points)
       planes.match_plane(p, T_previous_current * p, reach, matches);
     alignment = align_to_planes(matches, before, guess.transform, loss);  // Eq. (7)
@@ -65,7 +73,7 @@ Estimate LoamOdometry::match(const LoamFeatures& current, const Estimate& guess)
     if (loss.scale <= options_.loss_scale) break;
     loss.scale = std::max(loss.scale / 2, options_.loss_scale);
   }
-  return alignment.estimate(options_.noise.variance(alignment.equations, least_sigma),
+  return alignment.estimate(options_.noise.variance(alignment.equations, least_plane_sigma),
                             guess.covariance);  // Eq. (9)
 }
 

@@ -5,7 +5,7 @@ namespace {
 
 constexpr int max_rounds = 30;
 constexpr double range_sigma = 0.03;
-constexpr double least_sigma = 0.002;
+
 /// The sine of the flattest angle at which a beam can see a plane. One that holds the sensor itself
 /// is only the trace of a single beam around a corner.
 constexpr double min_incidence = 0.015;
@@ -54,8 +54,8 @@ Estimate ScanToMap::refine(const TimedPoints& scan, const Estimate& guess, doubl
     if (displacement(before, alignment.pose) > loss.scale / (level > 0 ? 5 : 25)) continue;
     if (level-- == 0) break;
   }
-  Estimate motion = alignment.estimate(options_.noise.variance(alignment.equations, least_sigma),
-                                       guess.covariance);
+  Estimate motion = alignment.estimate(
+      options_.noise.variance(alignment.equations, least_plane_sigma), guess.covariance);
   motion.transform = T_map_scan_.inverse() * alignment.pose;
   return motion;
 }

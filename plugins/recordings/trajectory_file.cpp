@@ -4,10 +4,11 @@
 #include <array>
 #include <cctype>
 #include <numeric>
+#include <utility>
 
 #include <fmt/format.h>
 
-#include <plait/io/suggest.hpp>
+#include <plait/error.hpp>
 
 #include "plugins/common/rig/rig_model.hpp"
 #include "plugins/common/table/table_reader.hpp"
@@ -93,19 +94,26 @@ const char* name_of(TimeUnit unit) {
   return unit == TimeUnit::microseconds ? "microseconds" : "milliseconds";
 }
 
-void sort_by_stamp(Trajectory& trajectory) {
-  if (std::is_sorted(trajectory.stamps_ns.begin(), trajectory.stamps_ns.end())) return;
-  const Trajectory given = trajectory;
-  std::vector<std::size_t> order(given.poses.size());
+/// Sorts the poses by stamp, and keeps the first of those that share one.
+void put_in_order(Trajectory& trajectory) {
+  const std::vector<Stamp> stamps_ns = std::exchange(trajectory.stamps_ns, {});
+  const std::vector<SE3> poses = std::exchange(trajectory.poses, {});
+  std::vector<std::size_t> order(poses.size());
   std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) {
-    return given.stamps_ns[a] < given.stamps_ns[b];
-  });
-  for (std::size_t i = 0; i < order.size(); ++i) {
-    trajectory.stamps_ns[i] = given.stamps_ns[order[i]];
-    trajectory.poses[i] = given.poses[order[i]];
+  std::stable_sort(order.begin(), order.end(),
+                   [&](std::size_t a, std::size_t b) { return stamps_ns[a] < stamps_ns[b]; });
+  for (const std::size_t row : order) {
+    if (!trajectory.poses.empty() && stamps_ns[row] == trajectory.stamps_ns.back()) continue;
+    trajectory.stamps_ns.push_back(stamps_ns[row]);
+    trajectory.poses.push_back(poses[row]);
   }
-  trajectory.notes.emplace_back("its rows were not in order of time, and have been sorted");
+  if (!std::is_sorted(order.begin(), order.end())) {
+    trajectory.notes.emplace_back("its rows were not in order of time, and have been sorted");
+  }
+  if (trajectory.poses.size() < poses.size()) {
+    trajectory.notes.push_back(fmt::format("{} of its {} rows repeat a stamp, and are left out",
+                                           poses.size() - trajectory.poses.size(), poses.size()));
+  }
 }
 
 }  // namespace
@@ -130,7 +138,7 @@ Trajectory read_trajectory(const std::filesystem::path& file, std::optional<Time
     trajectory.stamps_ns.push_back(table.stamp(columns[0], *unit));
     trajectory.poses.push_back(read_pose(table, columns));
   }
-  sort_by_stamp(trajectory);
+  put_in_order(trajectory);
   return trajectory;
 }
 

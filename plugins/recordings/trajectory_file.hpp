@@ -13,7 +13,7 @@
 namespace plait::recordings {
 
 struct Trajectory {
-  std::vector<Stamp> stamps_ns;  ///< Sorted. Empty for a KITTI file, which has none.
+  std::vector<Stamp> stamps_ns;  ///< Increasing. Empty for a KITTI file, which has none.
   std::vector<SE3> poses;
   std::vector<std::string> notes;  ///< What was inferred or mended.
 };

@@ -17,7 +17,6 @@ constexpr double max_disparity = 0.15;
 /// The best block must cost less than this share of the best one elsewhere.
 constexpr double uniqueness = 0.85;
 constexpr double max_row_error = 1.5;
-constexpr double min_disparity_px = 0.1;
 
 /// Horizontal differences, which do not depend on a camera's black level.
 GreyImage differences(const GreyImage& image) {
@@ -75,8 +74,7 @@ std::vector<StereoFeature> match_level(const Pyramid& left, const Pyramid& right
     const std::optional<Vector2> found =
         patch ? patch->locate(right[level], pixel - Vector2(*disparity, 0)) : std::nullopt;
     if (!found || std::abs(found->y() - pixel.y()) > max_row_error) continue;
-    const StereoFeature feature{keypoint, right.from_level(*found, level)};
-    if (feature.left.pixel.x() - feature.right.x() >= min_disparity_px) features.push_back(feature);
+    features.push_back({keypoint, right.from_level(*found, level)});
   }
   return features;
 }

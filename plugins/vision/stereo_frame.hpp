@@ -11,7 +11,7 @@ namespace plait::vision {
 
 struct StereoFeature {
   Keypoint left;
-  Vector2 right;  ///< The same point in the right image, at a positive disparity.
+  Vector2 right;  ///< The same point in the right image.
 
   StereoPixel pixel() const { return {left.pixel.x(), left.pixel.y(), right.x(), right.y()}; }
 };

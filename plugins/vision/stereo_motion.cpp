@@ -12,9 +12,36 @@ constexpr double behind_squared = 1e4;
 
 double squared_error(const RectifiedStereo& stereo, const StereoMatch& match,
                      const Eigen::Isometry3d& T_current_previous) {
-  const std::optional<StereoPixel> expected = stereo.project(T_current_previous * match.p_previous);
-  return expected ? (*expected - match.seen).squaredNorm() / (match.sigma_px * match.sigma_px)
+  const std::optional<StereoPixel> expected =
+      stereo.project(T_current_previous * stereo.triangulate(match.previous));
+  return expected ? (*expected - match.current).squaredNorm() / (match.sigma_px * match.sigma_px)
                   : behind_squared;
+}
+
+/// In units of the match's sigma.
+struct Residual {
+  Eigen::Vector4d value;
+  Eigen::Matrix<double, 4, 6> d_motion;
+  Eigen::Vector4d d_offset;
+};
+
+std::optional<Residual> residual_of(const RectifiedStereo& stereo, const StereoMatch& match,
+                                    const Eigen::Isometry3d& T_current_previous) {
+  const Vector3 p_previous = stereo.triangulate(match.previous);
+  const Vector3 p_current = T_current_previous * p_previous;
+  Eigen::Matrix<double, 4, 3> d_pixel;
+  const std::optional<StereoPixel> expected = stereo.project(p_current, &d_pixel);
+  if (!expected) return std::nullopt;
+  d_pixel /= match.sigma_px;
+  Residual residual{(*expected - match.current) / match.sigma_px, {}, {}};
+  // Eq. (3). Our step on the right of T_previous_current is the paper's, negated, on the left of
+  // its inverse.
+  residual.d_motion.leftCols<3>() = -d_pixel;
+  residual.d_motion.rightCols<3>() = d_pixel * so3::hat(p_current);
+  const double inverse_disparity = p_previous.z() / (stereo.camera.fx * stereo.baseline);
+  residual.d_offset = d_pixel * (T_current_previous.linear() * p_previous) * -inverse_disparity;
+  residual.d_offset[2] += 1 / match.sigma_px;
+  return residual;
 }
 
 }  // namespace
@@ -24,21 +51,35 @@ NormalEquations linearize(const RectifiedStereo& stereo, std::span<const StereoM
   const auto T_current_previous = T_previous_current.inverse().isometry();
   NormalEquations equations;
   for (const StereoMatch& match : matches) {
-    const Vector3 p_current = T_current_previous * match.p_previous;
-    Eigen::Matrix<double, 4, 3> d_pixel;
-    const std::optional<StereoPixel> expected = stereo.project(p_current, &d_pixel);
-    if (!expected) {
+    if (const auto residual = residual_of(stereo, match, T_current_previous)) {
+      equations.add<4>(residual->d_motion, residual->value, loss);
+    } else {
       equations.cost += loss.cost(behind_squared);
-      continue;
     }
-    // Eq. (3). Our step on the right of T_previous_current is the paper's, negated, on the left of
-    // its inverse.
-    Eigen::Matrix<double, 4, 6> J;
-    J.leftCols<3>() = -d_pixel / match.sigma_px;
-    J.rightCols<3>() = d_pixel * so3::hat(p_current) / match.sigma_px;
-    equations.add<4>(J, (*expected - match.seen) / match.sigma_px, loss);
   }
   return equations;
+}
+
+OffsetEquation linearize_offset(const RectifiedStereo& stereo, std::span<const StereoMatch> matches,
+                                const SE3& T_previous_current, const CauchyLoss& loss) {
+  const auto T_current_previous = T_previous_current.inverse().isometry();
+  NormalEquations motion;
+  OffsetEquation offset;
+  Vector6 coupling = Vector6::Zero();
+  for (const StereoMatch& match : matches) {
+    const std::optional<Residual> residual = residual_of(stereo, match, T_current_previous);
+    if (!residual) continue;
+    const Eigen::Vector4d weighted =
+        loss.weight(residual->value.squaredNorm()) * residual->d_offset;
+    motion.add<4>(residual->d_motion, residual->value, loss);
+    coupling += residual->d_motion.transpose() * weighted;
+    offset.information += weighted.dot(residual->d_offset);
+    offset.gradient += weighted.dot(residual->value);
+  }
+  const std::optional<Matrix6> inverse = invert_definite(motion.H);
+  if (!inverse) return {};
+  const Vector6 gain = *inverse * coupling;  // The Schur complement.
+  return {offset.information - gain.dot(coupling), offset.gradient - gain.dot(motion.g)};
 }
 
 std::vector<std::size_t> inliers_of(const RectifiedStereo& stereo,

@@ -10,14 +10,23 @@
 namespace plait::vision {
 
 struct StereoMatch {
-  Vector3 p_previous;  ///< Triangulated in the previous frame.
-  StereoPixel seen;    ///< In the current one.
+  StereoPixel previous;
+  StereoPixel current;
   double sigma_px = 1;
 };
 
 /// Eq. (2), with each residual in units of its sigma.
 NormalEquations linearize(const RectifiedStereo& stereo, std::span<const StereoMatch> matches,
                           const SE3& T_previous_current, const CauchyLoss& loss);
+
+/// What the matches say of the disparity offset, with the motion free to follow it.
+struct OffsetEquation {
+  double information = 0;
+  double gradient = 0;
+};
+
+OffsetEquation linearize_offset(const RectifiedStereo& stereo, std::span<const StereoMatch> matches,
+                                const SE3& T_previous_current, const CauchyLoss& loss);
 
 /// The indices of the matches whose residual is within `gate` sigmas.
 std::vector<std::size_t> inliers_of(const RectifiedStereo& stereo,

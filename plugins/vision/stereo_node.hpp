@@ -30,6 +30,10 @@ class StereoNode {
     node.param(options_.min_inliers, "min_inliers",
                "With fewer the odometry is lost, and with under three times as many degraded",
                {.min = 3, .max = 10'000});
+    node.param(
+        options_.disparity_sigma_px, "disparity_sigma_px",
+        "The doubt in the calibration's disparities, whose offset is then learnt; 0 trusts them",
+        {.unit = "px", .min = 0, .max = 10});
     options_.noise.declare(node);
   }
 
@@ -54,6 +58,7 @@ class StereoNode {
           to_seconds(context.stamp_ns() - outputs_.previous_ns().value_or(context.stamp_ns())));
     } else {
       context.plot("Inlier features", "", static_cast<double>(odometry_->inliers()));
+      context.plot("Disparity offset (px)", "", odometry_->disparity_offset());
     }
     outputs_.emit(context, context.stamp_ns(),
                   change_frame(T_body_left * rectifier_->T_left_rectified(), motion));

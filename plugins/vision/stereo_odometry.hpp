@@ -14,6 +14,8 @@ namespace plait::vision {
 struct StereoOptions {
   OrbOptions orb;
   int min_inliers = 20;
+  /// The doubt in the calibration's disparities. Zero trusts them.
+  double disparity_sigma_px = 1;
   NoiseModel noise{.inflation = 4};
 };
 
@@ -22,7 +24,10 @@ class StereoOdometry {
  public:
   StereoOdometry(const RectifiedStereo& stereo, const StereoOptions& options,
                  Parallel parallel = {})
-      : stereo_(stereo), options_(options), parallel_(parallel) {}
+      : stereo_(stereo),
+        options_(options),
+        parallel_(parallel),
+        offset_variance_(options.disparity_sigma_px * options.disparity_sigma_px) {}
 
   /// The left camera's motion since the previous pair of rectified images. The identity for the
   /// first.
@@ -31,8 +36,11 @@ class StereoOdometry {
   /// Of the last motion.
   std::size_t inliers() const { return inliers_; }
 
+  double disparity_offset() const { return stereo_.disparity_offset; }
+
  private:
   struct Fit {
+    std::vector<StereoMatch> matches;
     Minimum minimum;
     std::size_t inliers = 0;
   };
@@ -40,6 +48,9 @@ class StereoOdometry {
   Estimate track(const StereoFrame& current, const Estimate& guess);
   Fit fit(const StereoFrame& current, const std::vector<FeaturePair>& pairs,
           const SE3& guess) const;
+  void learn_offset(Fit& fit);
+  Minimum solve(const std::vector<StereoMatch>& matches, const SE3& start,
+                const CauchyLoss& loss) const;
 
   RectifiedStereo stereo_;
   StereoOptions options_;
@@ -48,6 +59,7 @@ class StereoOdometry {
   std::optional<Stamp> previous_ns_;
   ConstantVelocity velocity_;
   std::size_t inliers_ = 0;
+  double offset_variance_;
 };
 
 }  // namespace plait::vision

@@ -36,11 +36,13 @@ std::optional<StereoPixel> RectifiedStereo::project(
     d_pixel_d_point->row(3) = d_pixel_d_point->row(1);
   }
   const double v = camera.fy * slopes[1] + camera.cy;
-  return StereoPixel(camera.fx * slopes[0] + camera.cx, v, camera.fx * slopes[2] + camera.cx, v);
+  return StereoPixel(camera.fx * slopes[0] + camera.cx, v,
+                     camera.fx * slopes[2] + camera.cx + disparity_offset, v);
 }
 
 Vector3 RectifiedStereo::triangulate(const StereoPixel& pixel) const {
-  const double depth = camera.fx * baseline / (pixel[0] - pixel[2]);
+  constexpr double min_disparity = 0.05;
+  const double depth = camera.fx * baseline / std::max(disparity(pixel), min_disparity);
   return depth * Vector3((pixel[0] - camera.cx) / camera.fx,
                          ((pixel[1] + pixel[3]) / 2 - camera.cy) / camera.fy, 1);
 }

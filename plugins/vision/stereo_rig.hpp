@@ -18,12 +18,18 @@ using StereoPixel = Eigen::Vector4d;
 struct RectifiedStereo {
   Camera camera;
   double baseline = 0;
+  /// How much further right everything is in the right image than the calibration says.
+  double disparity_offset = 0;
+
+  double disparity(const StereoPixel& pixel) const {
+    return pixel[0] - pixel[2] + disparity_offset;
+  }
 
   /// Eq. (1) of Chen and Frémont, for a point in the left camera's frame.
   std::optional<StereoPixel> project(const Vector3& point,
                                      Eigen::Matrix<double, 4, 3>* d_pixel_d_point = nullptr) const;
 
-  /// For a positive disparity.
+  /// A point that seems to be at or beyond infinity is put very far away.
   Vector3 triangulate(const StereoPixel& pixel) const;
 };
 

@@ -9,7 +9,7 @@ namespace {
 
 constexpr int max_distance = 70;
 /// The best descriptor must be nearer than this share of the best one elsewhere.
-constexpr double uniqueness = 0.85;
+constexpr double descriptor_ratio = 0.85;
 /// One corner is often detected on several levels, within this many pixels.
 constexpr double same_corner_px = 4;
 constexpr int max_level_change = 2;
@@ -43,7 +43,8 @@ Candidate best_near(const StereoFeature& wanted, const std::vector<const StereoF
     }
     if (distance < best.distance) best = {*at, distance};
   }
-  return best.distance <= max_distance && best.distance < uniqueness * rival ? best : Candidate{};
+  return best.distance <= max_distance && best.distance < descriptor_ratio * rival ? best
+                                                                                   : Candidate{};
 }
 
 }  // namespace

@@ -7,20 +7,6 @@
 namespace plait {
 namespace {
 
-/// The points, as nanoflann reads them.
-struct Data {
-  std::vector<Point> points;
-
-  std::size_t kdtree_get_point_count() const { return points.size(); }
-  float kdtree_get_pt(std::uint32_t index, std::size_t axis) const {
-    return points[index].data()[axis];
-  }
-  template <class Box>
-  bool kdtree_get_bbox(Box& /*box*/) const {
-    return false;
-  }
-};
-
 /// A result set that starts out with a radius, which cuts the search short for stray points.
 struct Nearest {
   float squared_distance;
@@ -42,6 +28,20 @@ constexpr std::size_t max_neighbours = 64;
 }  // namespace
 
 struct KdTree::Index {
+  /// The points, as nanoflann reads them.
+  struct Data {
+    std::vector<Point> points;
+
+    std::size_t kdtree_get_point_count() const { return points.size(); }
+    float kdtree_get_pt(std::uint32_t index, std::size_t axis) const {
+      return points[index].data()[axis];
+    }
+    template <class Box>
+    bool kdtree_get_bbox(Box& /*box*/) const {
+      return false;
+    }
+  };
+
   explicit Index(std::vector<Point> points) : data{std::move(points)}, tree(3, data, {leaf_size}) {}
 
   Data data;

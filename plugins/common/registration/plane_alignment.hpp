@@ -22,6 +22,9 @@ struct PlaneMatch {
   }
 };
 
+/// No LiDAR's residuals are truly smaller than this, in metres.
+inline constexpr double least_plane_sigma = 0.002;
+
 NormalEquations linearize(std::span<const PlaneMatch> matches, const SE3& T_fixed_moving,
                           const CauchyLoss& loss);
 

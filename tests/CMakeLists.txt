@@ -1,0 +1,55 @@
+find_package(doctest REQUIRED)
+
+add_library(plait_test_main STATIC support/main.cpp)
+target_include_directories(plait_test_main PUBLIC ${PROJECT_SOURCE_DIR})
+target_link_libraries(plait_test_main PUBLIC doctest::doctest)
+target_compile_definitions(plait_test_main PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+# Tests compile in half the time so, and the code under test is optimised all the same.
+target_compile_options(plait_test_main PUBLIC $<$<CONFIG:Release>:-O1>)
+
+# plait_test(NAME SOURCE... LIBRARIES LIBRARY...)
+function(plait_test name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "LIBRARIES")
+  add_executable(${name}_test ${arg_UNPARSED_ARGUMENTS})
+  target_link_libraries(${name}_test PRIVATE plait_test_main ${arg_LIBRARIES})
+  add_test(NAME ${name} COMMAND ${name}_test)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600)
+endfunction()
+
+plait_test(sdk sdk/geometry_test.cpp sdk/text_test.cpp LIBRARIES plait::sdk)
+plait_test(framework
+  framework/engine_test.cpp framework/pipeline_test.cpp framework/scheduling_property_test.cpp
+  LIBRARIES plait_framework)
+
+add_executable(engine_bench bench/engine_bench.cpp)
+target_link_libraries(engine_bench PRIVATE plait_framework)
+
+if(NOT PLAIT_BUILD_PLUGINS)
+  return()
+endif()
+
+plait_test(plugins
+  plugins/fusion_test.cpp plugins/lidar_test.cpp plugins/rig_test.cpp plugins/table_test.cpp
+  plugins/vision_test.cpp
+  LIBRARIES plait_fusion plait_lidar plait_rig plait_table plait_vision)
+plait_test(apps apps/evaluation_test.cpp LIBRARIES plait_app)
+
+set(fixtures ${CMAKE_CURRENT_BINARY_DIR}/fixtures)
+plait_add_plugin(probe fixtures/probe.c OUTPUT_DIRECTORY ${fixtures})
+plait_add_plugin(walker fixtures/walker.cpp OUTPUT_DIRECTORY ${fixtures})
+foreach(fault newer_abi unresolved no_entry)
+  plait_add_plugin(${fault} fixtures/broken.c OUTPUT_DIRECTORY ${fixtures}/broken)
+  string(TOUPPER ${fault} macro)
+  target_compile_definitions(${fault}_plugin PRIVATE ${macro})
+endforeach()
+
+# The command's tests, a file each. Debian's Python has the packages that ./dev installs.
+file(GLOB command_tests CONFIGURE_DEPENDS cli/test_*.py)
+foreach(file ${command_tests})
+  cmake_path(GET file STEM name)
+  string(REPLACE test_ cli. name ${name})
+  add_test(NAME ${name} COMMAND /usr/bin/python3 -B -m pytest -q -rs -p no:cacheprovider ${file})
+  set_tests_properties(${name} PROPERTIES
+    TIMEOUT 900 ENVIRONMENT PLAIT_BUILD_DIR=${PROJECT_BINARY_DIR}
+    SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in ")
+endforeach()

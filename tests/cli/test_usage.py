@@ -1,0 +1,108 @@
+"""The verbs that read no data, and the loader."""
+import json
+import shutil
+import subprocess
+
+import jsonschema
+import pytest
+
+from conftest import BUILD, COMMAND, FIXTURES, ROOT
+
+SHIPPED = sorted((ROOT / "configs" / "pipelines").glob("*.json"))
+
+
+def test_help_and_misuse(plait):
+    assert "plait run PIPELINE [INPUT]" in plait("--help").stdout
+    assert "--threads N" in plait("run", "--help").stdout
+    assert "did you mean 'check'?" in plait.error("chekc")
+    assert "did you mean '--threads'?" in plait.error("run", "loam", "--thread=2")
+    assert "PIPELINE is missing" in plait.error("run")
+    assert "one word too many" in plait.error("check", "loam", "stereo")
+    assert "from 1 to 1024, not '0'" in plait.error("run", "loam", "x", "--threads", "0")
+    assert "needs an INPUT" in plait.error("run", "loam")
+    assert "would not read 'x'" in plait.error("run", plait.walk(), "x")
+    assert "did you mean 'lc-vlo'?" in plait.error("run", "lcvlo", "x")
+    assert "no such file or folder" in plait.error("run", "loam", "x")
+    assert not (plait.folder / "runs").exists()
+
+
+@pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.stem)
+def test_shipped_pipelines_pass_the_check_and_the_schema(plait, file):
+    resolved = plait.json("check", file.stem)["pipeline"]
+    assert resolved["nodes"]["input"]["type"] == "recordings.auto"
+    schema = plait.json("schema")
+    jsonschema.validate(json.loads(file.read_text()), schema)
+    jsonschema.validate(resolved, schema)
+
+
+@pytest.mark.parametrize("node", [
+    {"type": "lidar.loom"}, {"type": "lidar.loam", "params": {"max_range": -1}},
+    {"type": "lidar.loam", "params": {"nose": "unit"}},
+    {"type": "lidar.loam", "inputs": {"left": "a.b"}}])
+def test_the_schema_refuses_faults(plait, node):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"plait": 1, "nodes": {"a": node}}, plait.json("schema"))
+
+
+def test_faults_as_json(plait):
+    name = plait.pipeline({"a": {"type": "lidar.lom"}})
+    assert plait.json("check", name, status=2)["faults"] == [{
+        "file": name, "line": 5, "path": "nodes.a.type",
+        "cause": "unknown node type 'lidar.lom'; did you mean 'lidar.loam'?"}]
+
+
+def test_one_setting_swaps_a_camera_odometry_for_a_lidar_one(plait):
+    nodes = plait.json("graph", "stereo", "--set", "vision.type=lidar.loam")["nodes"]
+    assert nodes["vision"]["inputs"] == {"cloud": "input.lidar", "rig": "input.rig"}
+
+
+def test_graphviz_reads_the_graph(plait):
+    name = plait.pipeline({'<a "b">': {"type": "walker.walk"}})
+    for pipeline, label in (("lc-vlo", "lidar.scan_to_map"), (name, "&lt;a &quot;b&quot;&gt;")):
+        drawn = subprocess.run(["dot", "-Tsvg"], input=plait("graph", pipeline).stdout,
+                               capture_output=True, text=True, check=True)
+        assert label in drawn.stdout
+    assert plait("graph", "loam", "--format", "mermaid").stdout.startswith("flowchart LR\n")
+
+
+def test_plugins_shows_the_declaration(plait):
+    assert "lidar.loam" in plait("plugins").stdout
+    assert "nearest within 0.015 s" in plait("plugins", "vision.stereo_odometry").stdout
+    for node in plait.json("plugins")["types"]:
+        if node["role"] in ("odometry", "fuser"):
+            ports = [(port["name"], port["type"]) for port in node["outputs"]]
+            assert ports[:2] == [("motion", "plait.Motion/1"), ("pose", "plait.Pose/1")]
+
+
+@pytest.mark.parametrize("library, words", [
+    ("newer_abi", "needs plugin ABI 2, and this Plait has 1"),
+    ("no_entry", "undefined symbol: plait_plugin_entry"),
+    ("unresolved", "undefined symbol: function_that_nothing_defines"),
+    ("garbage", "file too short")])
+def test_a_library_that_cannot_load_is_named_with_the_cause(plait, library, words):
+    shutil.copytree(FIXTURES / "broken", plait.folder / "mine")
+    (plait.folder / "mine" / "garbage.so").write_text("text")
+    name = plait.pipeline({"a": {"type": f"{library}.x"}}, plugin_path=["mine"])
+    message = plait.error("check", name)
+    assert words in message
+    assert str(plait.folder / "mine" / f"{library}.so") in message
+
+
+def test_a_missing_library_and_one_in_two_folders(plait):
+    missing = plait.error("check", plait.pipeline({"a": {"type": "lidra.loam"}}))
+    assert f"no library lidra.so in {FIXTURES}, {BUILD / 'lib' / 'plait'}" in missing
+    assert "did you mean 'lidar'?" in missing
+    shutil.copy(FIXTURES / "walker.so", plait.folder)
+    name = plait.pipeline({"a": {"type": "walker.walk"}}, plugin_path=["."])
+    both = f"both {plait.folder / 'walker.so'} and {FIXTURES / 'walker.so'}"
+    assert both in plait.error("check", name)
+
+
+def test_plugins_export_one_symbol_and_the_engine_links_nothing_heavy():
+    libraries = list((BUILD / "lib" / "plait").glob("*.so"))
+    assert libraries
+    for library in libraries:
+        symbols = subprocess.check_output(["nm", "-D", "--defined-only", "-j", library], text=True)
+        assert symbols.split() == ["plait_plugin_entry"]
+    linked = subprocess.check_output(["ldd", COMMAND], text=True).lower()
+    assert not any(name in linked for name in ("opencv", "open3d", "ceres", "embree"))
