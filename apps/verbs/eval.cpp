@@ -54,6 +54,7 @@ Rows table_of(const std::deque<Candidate>& candidates, const EvaluationOptions& 
 Report report_of(const std::string& truth, const std::deque<Candidate>& candidates,
                  const Rows& table, const std::string& alignment) {
   std::vector<NamedEvaluation> estimates;
+  estimates.reserve(candidates.size());
   for (const Candidate& candidate : candidates)
     estimates.push_back({candidate.name, &candidate.evaluation});
   return {"Estimates against " + truth,

@@ -10,5 +10,6 @@ Verb graph_verb();
 Verb plugins_verb();
 Verb schema_verb();
 Verb eval_verb();
+Verb simulate_verb();
 
 }  // namespace plait::app

@@ -1,2 +1,2 @@
 shipped_plugin(fusion covariance_intersection.cpp motion_aligner.cpp
-  LIBRARIES plait_motion plait_registration)
+  LIBRARIES plait_motion plait_registration plait_rig)

@@ -95,6 +95,26 @@ Matrix6 manifold_to_euclidean(const SE3& motion) {
   return J;
 }
 
+void drop_contradictions(std::span<std::optional<Estimate>> inputs,
+                         const std::optional<Estimate>& prediction, double max_sigmas) {
+  const auto sigmas_between = [](const Estimate& a, const Estimate& b) {
+    const Vector6 difference = (a.transform.inverse() * b.transform).log();
+    return std::sqrt(difference.dot(inverse_of(a.covariance + b.covariance) * difference));
+  };
+  const auto doubt_of = [&](const Estimate& input) {
+    return prediction ? sigmas_between(*prediction, input) : input.covariance.trace();
+  };
+  const std::vector<Euclidean> usable = usable_inputs(inputs);
+  for (auto first = usable.begin(); first != usable.end(); ++first) {
+    for (auto second = first + 1; second != usable.end(); ++second) {
+      std::optional<Estimate>& a = inputs[first->input];
+      std::optional<Estimate>& b = inputs[second->input];
+      if (!a || !b || sigmas_between(*a, *b) <= max_sigmas) continue;
+      (doubt_of(*a) > doubt_of(*b) ? a : b).reset();
+    }
+  }
+}
+
 Intersection intersect(std::span<const std::optional<Estimate>> inputs,
                        std::optional<int> up_axis) {
   Intersection result{{.health = Health::lost}, std::vector<double>(inputs.size())};

@@ -16,6 +16,12 @@ std::vector<double> intersection_weights(std::span<const Matrix6> informations);
 /// J_m2e of Eqs. (8) and (9): how a motion's translation and rotation vector change with xi.
 Matrix6 manifold_to_euclidean(const SE3& motion);
 
+/// Covariance intersection takes every input to be honest about its error. While two differ by more
+/// than `max_sigmas`, this removes the one that is further from the prediction, or without a
+/// prediction the less certain one.
+void drop_contradictions(std::span<std::optional<Estimate>> inputs,
+                         const std::optional<Estimate>& prediction, double max_sigmas);
+
 struct Intersection {
   Estimate fused;
   std::vector<double> weights;  ///< Per input. Zero for one that could not be used.

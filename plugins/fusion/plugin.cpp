@@ -4,20 +4,12 @@
 
 #include <plait/plait.hpp>
 
+#include "plugins/common/rig/rig_model.hpp"
 #include "plugins/fusion/covariance_intersection.hpp"
 #include "plugins/fusion/motion_aligner.hpp"
 
 namespace plait::fusion {
 namespace {
-
-/// The body's axis that is nearest to the vertical, for sensors that are mounted upright.
-int up_axis_of(const Rig& rig) {
-  Vector3 up = Vector3::UnitZ();
-  if (!rig.cameras.empty()) up = rig.T_body(rig.cameras[0].frame).rotation() * Vector3::UnitY();
-  int axis = 0;
-  up.cwiseAbs().maxCoeff(&axis);
-  return axis;
-}
 
 class CovarianceIntersectionNode {
  public:
@@ -33,6 +25,10 @@ class CovarianceIntersectionNode {
         mode_, "mode",
         "Fuse all six degrees of freedom, or as the paper does the three in the ground plane",
         {"full", "planar"});
+    node.param(max_disagreement_, "max_disagreement",
+               "Of two inputs that differ by more standard deviations, the less plausible is left "
+               "out; 0 keeps all, as the paper does",
+               {.min = 0});
     node.param(timeout_, "timeout", "Go on without an input that is silent for this long",
                {.unit = "s", .min = 0, .max = 60});
     node.param(agility_.acceleration, "acceleration",
@@ -47,7 +43,7 @@ class CovarianceIntersectionNode {
   }
 
   void process(Context& context) {
-    if (mode_ == Mode::planar) up_axis_ = up_axis_of(*rig_);
+    if (mode_ == Mode::planar) up_axis(*rig_).cwiseAbs().maxCoeff(&up_axis_.emplace());
     for (std::size_t edge = 0; edge < motions_.edge_count(); ++edge) {
       for (const auto motion : motions_.samples(edge)) {
         aligner_->add(edge, motion->start_ns(), motion.stamp_ns(), motion->estimate());
@@ -62,29 +58,37 @@ class CovarianceIntersectionNode {
   enum class Mode { full, planar };
 
   void fuse_until(const Context& context, Stamp now_ns) {
-    while (const auto interval = aligner_->next(now_ns)) {
-      Intersection result = intersect(interval->motions, up_axis_);
-      if (const std::optional<Stamp> start_ns = outputs_.previous_ns()) {
-        const double seconds = to_seconds(interval->end_ns - *start_ns);
-        if (result.fused.health != Health::lost) velocity_.update(result.fused.transform, seconds);
-        // An odometry's own prediction stands in only until there is one from all of them.
-        if (result.fused.health == Health::lost &&
-            (velocity_.is_known() || result.fused.covariance.isZero(0))) {
-          result.fused = velocity_.predict(seconds);
-        }
-      }
-      outputs_.emit(context, interval->end_ns, result.fused);
+    while (auto interval = aligner_->next(now_ns)) {
+      const Stamp end_ns = interval->end_ns;
+      const Intersection result =
+          fuse(interval->motions, to_seconds(end_ns - outputs_.previous_ns().value_or(end_ns)));
+      outputs_.emit(context, end_ns, result.fused);
       for (std::size_t edge = 0; edge < result.weights.size(); ++edge) {
-        context.plot("Fusion weight", motions_.edge_name(edge), interval->end_ns,
-                     result.weights[edge]);
+        context.plot("Fusion weight", motions_.edge_name(edge), end_ns, result.weights[edge]);
       }
     }
+  }
+
+  Intersection fuse(std::span<std::optional<Estimate>> motions, double seconds) {
+    const Estimate prediction = velocity_.predict(seconds);
+    if (max_disagreement_ > 0) {
+      drop_contradictions(motions, velocity_.is_known() ? std::optional(prediction) : std::nullopt,
+                          max_disagreement_);
+    }
+    Intersection result = intersect(motions, up_axis_);
+    if (result.fused.health != Health::lost) {
+      velocity_.update(result.fused.transform, seconds);
+    } else if (velocity_.is_known() || result.fused.covariance.isZero(0)) {
+      result.fused = prediction;  // It knows more than that of any one odometry.
+    }
+    return result;
   }
 
   Input<Motion> motions_;
   Input<Rig> rig_;
   OdometryOutputs outputs_;
   Mode mode_ = Mode::full;
+  double max_disagreement_ = 12;
   double timeout_ = 0.35;
   Agility agility_;
 

@@ -93,10 +93,10 @@ std::optional<Point> LoamMatcher::on_same_ring(std::uint32_t j, const Point& nea
     for (std::ptrdiff_t l = j + sign;
          l >= features_.ring_begins[ring] && l < features_.ring_begins[ring + 1]; l += sign) {
       const Point& x_l = tree_.points()[static_cast<std::size_t>(l)];
-      const float side = (x_l - x_j).norm();
-      if (side < min_side) continue;
+      const float length = (x_l - x_j).norm();
+      if (length < min_side) continue;
       const bool is_nearer = !best || (x_l - near).squaredNorm() < (*best - near).squaredNorm();
-      if (is_nearer && side < max_spread * x_j.norm()) best = x_l;
+      if (is_nearer && length < max_spread * x_j.norm()) best = x_l;
       break;
     }
   }

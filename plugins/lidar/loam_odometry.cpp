@@ -34,12 +34,12 @@ Estimate LoamOdometry::add(Stamp stamp_ns, const ScanView& scan) {
     const double seconds = to_seconds(stamp_ns - *previous_ns_);
     const Estimate guess = velocity_.predict(seconds);
     motion = match(current, guess);
-    is_tracking_ = motion.health != Health::lost;
-    if (is_tracking_) {
-      velocity_.update(motion.transform, seconds);
-    } else {
-      motion = guess;
-    }
+    if (motion.health == Health::lost) motion = guess;
+    if (motion.health != Health::lost) velocity_.update(motion.transform, seconds);
+    // While a direction goes unmeasured, the velocity along it may have changed.
+    const double grown = doubt_ + Agility().acceleration * seconds * seconds / 2;
+    doubt_ = motion.health == Health::good ? 4 * options_.loss_scale
+                                           : std::min(grown, options_.max_match_distance / 2);
   }
   previous_ = std::move(current);
   previous_ns_ = stamp_ns;
@@ -55,9 +55,8 @@ Estimate LoamOdometry::match(const LoamFeatures& current, const Estimate& guess)
   const std::vector<Point> plane_points = deskew_best(current.planes, twist);
   const auto reach = static_cast<float>(options_.max_match_distance);
 
-  // The loss starts wide, all the more without a velocity to go by, and narrows as the pose
-  // settles.
-  CauchyLoss loss{is_tracking_ ? 4 * options_.loss_scale : options_.max_match_distance / 2};
+  // The loss starts wide, and narrows as the pose settles.
+  CauchyLoss loss{doubt_};
   PlaneAlignment alignment{guess.transform, {}, {}};
   std::vector<PlaneMatch> matches;
   for (int round = 0; round < max_loam_rounds; ++round) {

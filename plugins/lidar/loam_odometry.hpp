@@ -22,7 +22,8 @@ struct LoamOptions {
 /// Scan-to-scan LOAM: Chen and Frémont, Eqs. (4) to (7) and (9).
 class LoamOdometry {
  public:
-  explicit LoamOdometry(const LoamOptions& options = {}) : options_(options) {}
+  explicit LoamOdometry(const LoamOptions& options = {})
+      : options_(options), doubt_(options.max_match_distance / 2) {}
 
   /// The sensor's motion since the previous scan. The identity for the first.
   Estimate add(Stamp stamp_ns, const ScanView& scan);
@@ -34,7 +35,8 @@ class LoamOdometry {
   LoamFeatures previous_;
   std::optional<Stamp> previous_ns_;
   ConstantVelocity velocity_;
-  bool is_tracking_ = false;
+  /// How far off the prediction may be, in metres: where the loss's scale starts.
+  double doubt_;
 };
 
 }  // namespace plait::lidar

@@ -1,1 +1,2 @@
-shipped_plugin(output cloud_file.cpp map_node.cpp LIBRARIES plait_cloud plait_files)
+shipped_plugin(output cloud_file.cpp euroc_node.cpp kitti_node.cpp map_node.cpp top_view.cpp
+  LIBRARIES plait_cloud plait_files plait_image plait_rig)

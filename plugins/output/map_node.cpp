@@ -1,5 +1,9 @@
 #include "plugins/output/map_node.hpp"
 
+#include <fmt/format.h>
+
+#include "plugins/common/rig/rig_model.hpp"
+
 namespace plait::output {
 
 void MapNode::declare(Declaration& node) {
@@ -19,6 +23,7 @@ void MapNode::start(Context& context) {
 }
 
 void MapNode::process(Context& context) {
+  if (!top_view_) top_view_.emplace(up_axis(*rig_), voxel_size_);
   PlacedScan placed{context.stamp_ns(), pose_->transform() * rig_->T_body(cloud_->frame),
                     thin(ScanView::of(*cloud_), voxel_size_, range_)};
   if (previous_) {
@@ -30,7 +35,12 @@ void MapNode::process(Context& context) {
 }
 
 void MapNode::finish(Context& context) {
-  if (previous_) write(*previous_);
+  if (previous_) {
+    write(*previous_);
+    const std::string png = top_view_->to_png();
+    context.picture(fmt::format("the map from above, {:.0f} m across", top_view_->width()),
+                    png.data(), png.size());
+  }
   context.set_result("points", std::to_string(file_->size()));
 }
 
@@ -43,6 +53,7 @@ void MapNode::write(const PlacedScan& placed) {
       fresh.emplace_back(p_world.cast<float>());
   }
   file_->append(fresh);
+  top_view_->add(fresh, placed.T_world_lidar.translation());
 
   // Forgetting what is out of reach keeps memory flat. A place seen again later is written again.
   const Vector3& here = placed.T_world_lidar.translation();

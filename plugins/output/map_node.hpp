@@ -11,6 +11,7 @@
 #include "plugins/common/cloud/scan.hpp"
 #include "plugins/common/cloud/voxel.hpp"
 #include "plugins/output/cloud_file.hpp"
+#include "plugins/output/top_view.hpp"
 
 namespace plait::output {
 
@@ -42,6 +43,7 @@ class MapNode {
   RangeLimits range_{0.5, 60};
 
   std::optional<CloudFile> file_;
+  std::optional<TopView> top_view_;
   std::optional<PlacedScan> previous_;  ///< Waits for the next pose, which tells its skew.
   Vector6 twist_ = Vector6::Zero();
   tsl::robin_set<Voxel, Voxel::Hash> written_;

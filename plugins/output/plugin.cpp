@@ -1,4 +1,7 @@
+#include "plugins/output/euroc_node.hpp"
+#include "plugins/output/kitti_node.hpp"
 #include "plugins/output/map_node.hpp"
 #include "plugins/output/trajectory_node.hpp"
 
-PLAIT_PLUGIN(plait::output::TrajectoryNode, plait::output::MapNode)
+PLAIT_PLUGIN(plait::output::TrajectoryNode, plait::output::MapNode, plait::output::KittiNode,
+             plait::output::EurocNode)

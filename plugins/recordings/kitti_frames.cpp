@@ -58,14 +58,11 @@ Ref<Cloud> read_scan(const fs::path& file, double elevation, std::optional<Sweep
   cloud->frame = Name("lidar");
   Point* point = cloud->points.data();
   float* intensity = cloud->intensities.data();
-  const auto cosine = static_cast<float>(std::cos(elevation));
-  const auto sine = static_cast<float>(std::sin(elevation));
+  const Raiser raise(elevation);
   for (std::size_t i = 0; i < total; ++i) {
     const Return raw = return_at(i);
     if (!raw.is_valid()) continue;
-    const float across = std::sqrt(raw.x * raw.x + raw.y * raw.y);
-    const float gain = across > 0 ? cosine - sine * raw.z / across : 1;
-    *point++ = {gain * raw.x, gain * raw.y, cosine * raw.z + sine * across};
+    *point++ = raise({raw.x, raw.y, raw.z});
     *intensity++ = raw.intensity;
   }
   // The sweep starts at the back and turns clockwise, seen from above.

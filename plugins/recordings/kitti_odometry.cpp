@@ -55,7 +55,7 @@ bool is_kitti_odometry(const fs::path& path) {
 
 void open_kitti_odometry(const Opening& opening) {
   const fs::path& path = opening.path;
-  const FrameStamps stamps = read_times(path / "times.txt");
+  FrameStamps stamps = read_times(path / "times.txt");
   const KittiCalibration calibration(required_file(path / "calib.txt"));
   KittiStereo stereo([&](int number) { return path / fmt::format("image_{}", number); });
 

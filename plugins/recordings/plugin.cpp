@@ -33,6 +33,13 @@ const Format* recognise(const fs::path& path) {
   return format != formats.end() ? format : nullptr;
 }
 
+std::vector<std::string> format_names() {
+  std::vector<std::string> names;
+  names.reserve(formats.size());
+  for (const Format& format : formats) names.emplace_back(format.name);
+  return names;
+}
+
 /// Users often name the folder above a recording, or one within it.
 std::vector<std::string> recordings_near(const fs::path& folder) {
   constexpr int max_depth = 3;
@@ -52,17 +59,20 @@ std::vector<std::string> recordings_near(const fs::path& folder) {
   return found;
 }
 
-const Format& format_of(const fs::path& path) {
+/// The recording at a path, or the only one near it.
+fs::path find_recording(const fs::path& path, const Context& context) {
   if (!exists(path)) throw InputError(path.string() + ": no such file or folder");
-  if (const Format* format = recognise(path)) return *format;
-  std::vector<std::string> names;
-  names.reserve(formats.size());
-  for (const Format& format : formats) names.emplace_back(format.name);
+  if (recognise(path) != nullptr) return path;
   const std::vector<std::string> near =
       is_directory(path) ? recordings_near(path) : std::vector<std::string>();
-  throw InputError(
-      fmt::format("{} is none of: {}{}", path.string(), list_names(names),
-                  near.empty() ? "" : ". Name one of these instead: " + list_names(near)));
+  if (near.size() == 1) {
+    context.info("reading " + near[0]);
+    return near[0];
+  }
+  if (!near.empty())
+    throw InputError(fmt::format("{} holds several recordings; name one of: {}", path.string(),
+                                 list_names(near)));
+  throw InputError(fmt::format("{} is none of: {}", path.string(), list_names(format_names())));
 }
 
 class AutoSource {
@@ -86,7 +96,8 @@ class AutoSource {
         TimeUnit::nanoseconds};
     options_.time_unit = units.at(static_cast<std::size_t>(time_unit_));
     try {
-      const Format& format = format_of(path_);
+      path_ = find_recording(path_, context).string();
+      const Format& format = *recognise(path_);
       format.open({path_, options_, player_, context});
       player_.open(fmt::format("the {} {}", format.name, path_));
       context.set_result("format", fmt::format("\"{}\"", format.name));

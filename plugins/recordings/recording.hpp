@@ -5,14 +5,14 @@
 #include <functional>
 #include <optional>
 
+#include "plugins/common/cloud/kitti_scan.hpp"
 #include "plugins/common/source/player.hpp"
 #include "plugins/recordings/trajectory_file.hpp"
 
 namespace plait::recordings {
 
 struct ReadOptions {
-  /// KITTI's calibration of its Velodyne puts every beam this much too low.
-  double kitti_elevation_deg = 0.205;
+  double kitti_elevation_deg = kitti_elevation_error_deg;
   std::optional<TimeUnit> time_unit{};
 };
 

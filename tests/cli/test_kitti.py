@@ -157,6 +157,9 @@ def test_broken_text_files(plait, sequence):
     assert "times.txt:3: expected a time, found 'soon'" in plait.error("run", "stereo", sequence)
 
 
-def test_a_folder_near_a_recording_points_to_it(plait, sequence):
+def test_a_folder_near_a_recording_leads_to_it(plait, sequence):
     for folder in (sequence.parents[1], sequence / "velodyne"):
-        assert f"instead: {sequence}\n" in plait.error("run", "loam", folder)
+        assert f"reading {sequence}\n" in plait("run", "loam", folder).stderr
+    shutil.copytree(sequence, sequence.with_name("05"))
+    assert f"name one of: {sequence}, " in plait.error("run", "loam", sequence.parent)
+    assert "is none of: KITTI raw drive" in plait.error("run", "loam", sequence.parents[1] / "poses")

@@ -86,6 +86,19 @@ TEST_CASE("inputs that are absent, lost or broken are passed over") {
   CHECK(intersect(Inputs{std::nullopt, lost}).fused.health == Health::lost);
 }
 
+TEST_CASE("of two inputs that contradict each other, the one that continues the motion stays") {
+  const Matrix6 sure = 1e-4 * Matrix6::Identity();
+  Inputs inputs{Estimate{shift(-0.6), sure}, Estimate{shift(2.5), sure},
+                Estimate{shift(2.52), sure}, Estimate{shift(0), Matrix6::Identity()}};
+  fusion::drop_contradictions(inputs, Estimate{shift(2.4), Matrix6::Identity()}, 12);
+  CHECK(!inputs[0]);
+  CHECK((inputs[1] && inputs[2] && inputs[3]));
+
+  inputs[0] = {shift(-0.6), 2 * sure};
+  fusion::drop_contradictions(inputs, std::nullopt, 12);
+  CHECK(!inputs[0]);
+}
+
 TEST_CASE(
     "a track gives the motion of any interval, less surely where it must split or stretch one") {
   Vector6 twist;

@@ -17,7 +17,8 @@ static_assert(sizeof(Imu) == sizeof(plait_imu) &&
               offsetof(Imu, specific_force) == offsetof(plait_imu, specific_force));
 static_assert(sizeof(Gnss) == sizeof(plait_gnss) &&
               offsetof(Gnss, covariance) == offsetof(plait_gnss, covariance));
-static_assert(sizeof(Wheel) == sizeof(plait_wheel) && alignof(Wheel) == alignof(plait_wheel));
+static_assert(sizeof(Wheel) == sizeof(plait_wheel) &&
+              offsetof(Wheel, covariance) == offsetof(plait_wheel, covariance));
 static_assert(sizeof(Rig) == sizeof(plait_rig) &&
               offsetof(Rig, cameras) == offsetof(plait_rig, cameras));
 static_assert(sizeof(Rig::FrameEntry) == sizeof(plait_rig_frame) &&

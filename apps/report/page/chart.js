@@ -28,7 +28,8 @@ class Axis {
   }
 
   ticks() {
-    const rough = this.span / (this.pixels / 55);
+    const isUpright = this.last < this.first;
+    const rough = this.span / (this.pixels / (isUpright ? 32 : 50));
     const power = 10 ** Math.floor(Math.log10(rough));
     const step = power * [1, 2, 5, 10].find((factor) => power * factor * 1.3 >= rough);
     const first = Math.ceil((this.middle - this.span / 2) / step);
@@ -66,11 +67,15 @@ function drawAxes(chart, x, y) {
 
 function prepareLines(chart) {
   let coloured = 0;
-  return chart.lines.map((line) => {
+  const isStepped = !chart.yLabel && chart.lines.length <= 6 &&
+      chart.lines.every((line) => unpack(line.points).every(([, y]) => [0, 1, 2].includes(y)));
+  return chart.lines.map((line, index) => {
     const points = unpack(line.points);
     const mirrored = line.style === 'bound' ? points.map(([x, y]) => [x, -y]).reverse() : [];
     const colour = line.style === 'line' ? `var(--line${coloured++ % 6})` : 'var(--faint)';
-    return {...line, points, outline: [...points, ...mirrored], colour};
+    // Lines of a few whole values, such as states, would hide each other.
+    const nudge = isStepped ? 2.5 * (index - (chart.lines.length - 1) / 2) : 0;
+    return {...line, points, outline: [...points, ...mirrored], colour, nudge};
   });
 }
 
@@ -98,6 +103,7 @@ function drawChart(chart) {
   const [x, y] = makeAxes(lines, height, Boolean(chart.yLabel));
   const paths = lines.map((line) => svg('path', {
     class: line.style,
+    transform: `translate(0 ${line.nudge})`,
     style: `stroke: ${line.colour}; ${line.style === 'bound' ? `fill: ${line.colour}` : ''}`,
     d: `M${line.outline.map((p) => `${x.pixel(p[0]).toFixed(1)},${y.pixel(p[1]).toFixed(1)}`).join('L')}h0`,
   }));

@@ -73,8 +73,14 @@ Estimate PlaneAlignment::estimate(double variance, const Matrix6& guess_covarian
           has_blind_direction() ? Health::degraded : Health::good};
 }
 
-PlaneAlignment align_to_planes(std::span<const PlaneMatch> matches, const SE3& start,
-                               const SE3& guess, const CauchyLoss& loss) {
+PlaneAlignment align_to_planes(std::vector<PlaneMatch> matches, const SE3& start, const SE3& guess,
+                               const CauchyLoss& loss) {
+  // The loss alone would not do: where nothing else faces a direction, the faintest pull of a
+  // passing vehicle wins.
+  constexpr double gate = 4;
+  std::erase_if(matches, [&](const PlaneMatch& match) {
+    return std::abs(match.distance(start)) > gate * loss.scale;
+  });
   const Matrix6 blind = blind_directions(matches, start);
   const Matrix6 seen = Matrix6::Identity() - blind;
   const SE3 held = start * SE3::exp(blind * (start.inverse() * guess).log());

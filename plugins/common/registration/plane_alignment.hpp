@@ -2,6 +2,7 @@
 #pragma once
 
 #include <span>
+#include <vector>
 
 #include <plait/geometry/estimate.hpp>
 
@@ -52,8 +53,9 @@ inline double displacement(const SE3& a, const SE3& b) {
   return step.translation().norm() + 10 * step.angle();
 }
 
-/// Improves `start`. In the directions where the planes are blind, the result is `guess`.
-PlaneAlignment align_to_planes(std::span<const PlaneMatch> matches, const SE3& start,
-                               const SE3& guess, const CauchyLoss& loss);
+/// Improves `start`. In the directions where the planes are blind, the result is `guess`. Matches
+/// that are far off at the start count for nothing.
+PlaneAlignment align_to_planes(std::vector<PlaneMatch> matches, const SE3& start, const SE3& guess,
+                               const CauchyLoss& loss);
 
 }  // namespace plait

@@ -43,6 +43,18 @@ Ref<Rig> RigModel::to_message(const Output<Rig>& output) const {
   return rig;
 }
 
+Vector3 up_axis(const Rig& rig) {
+  Vector3 up = Vector3::UnitZ();
+  for (const Rig::FrameEntry& entry : rig.frames) {
+    if (entry.frame.view() == "lidar")
+      up = unpack(entry.T_body_frame).rotation() * Vector3::UnitZ();
+  }
+  if (!rig.cameras.empty()) up = rig.T_body(rig.cameras[0].frame).rotation() * -Vector3::UnitY();
+  int axis = 0;
+  up.cwiseAbs().maxCoeff(&axis);
+  return std::copysign(1.0, up[axis]) * Vector3::Unit(axis);
+}
+
 std::optional<Quaternion> repair_rotation(const Matrix3& matrix) {
   const double error = (matrix.transpose() * matrix - Matrix3::Identity()).cwiseAbs().maxCoeff();
   if (!(error < rounding) || matrix.determinant() < 0) return std::nullopt;

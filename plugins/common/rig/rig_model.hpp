@@ -26,6 +26,9 @@ struct RigModel {
   Ref<Rig> to_message(const Output<Rig>& output) const;
 };
 
+/// The axis of the body that is nearest to up, with its sign, if the camera or LiDAR is upright.
+Vector3 up_axis(const Rig& rig);
+
 /// The rotation nearest to a matrix that is one but for rounding, or else nothing.
 std::optional<Quaternion> repair_rotation(const Matrix3& matrix);
 std::optional<Quaternion> repair_rotation(const Quaternion& quaternion);

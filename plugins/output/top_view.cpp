@@ -1,0 +1,103 @@
+#include "plugins/output/top_view.hpp"
+
+#include <array>
+
+#include "plugins/common/image/png.hpp"
+
+namespace plait::output {
+namespace {
+
+constexpr int cells_across = 800;
+constexpr std::size_t cell_count = std::size_t{cells_across} * cells_across;
+
+std::size_t index_at(int x, int y) {
+  return static_cast<std::size_t>(y) * cells_across + static_cast<std::size_t>(x);
+}
+
+}  // namespace
+
+void TopView::Cell::include(const Cell& other) {
+  lowest = std::min(lowest, other.lowest);
+  highest = std::max(highest, other.highest);
+  is_on_way = is_on_way || other.is_on_way;
+}
+
+TopView::TopView(const Vector3& up, double cell_size)
+    : R_view_world_(Quaternion(1 + up.z(), up.y(), -up.x(), 0).normalized().toRotationMatrix()),
+      cell_size_(cell_size),
+      corner_(Vector2::Constant(-cell_size * cells_across / 2)),
+      cells_(cell_count) {
+  if (up.z() < 0) R_view_world_ = Vector3(1, -1, -1).asDiagonal();
+}
+
+void TopView::add(std::span<const Point> points, const Vector3& sensor) {
+  // Beyond this, a pose is nonsense, and the picture would show nothing else.
+  if (!(sensor.norm() < 1e8)) return;
+  for (const Point& point : points) {
+    const Vector3 p_view = R_view_world_ * point.cast<double>();
+    const auto height = static_cast<float>(p_view.z());
+    if (p_view.allFinite()) cell_at(p_view).include({height, height});
+  }
+  const Vector3 to = R_view_world_ * sensor;
+  const Vector3 from = last_sensor_.value_or(to);
+  const int steps = 1 + static_cast<int>(std::min((to - from).norm() / cell_size_, 1000.0));
+  for (int step = 1; step <= steps; ++step)
+    cell_at(from + (to - from) * step / steps).is_on_way = true;
+  last_sensor_ = to;
+}
+
+TopView::Cell& TopView::cell_at(const Vector3& point) {
+  while (true) {
+    const Vector2 at = (point.head<2>() - corner_) / cell_size_;
+    if (at.minCoeff() >= 0 && at.maxCoeff() < cells_across) {
+      used_.extend(at.cast<int>());
+      return cells_[index_at(static_cast<int>(at.x()), static_cast<int>(at.y()))];
+    }
+    zoom_out(at);
+  }
+}
+
+/// Centres what is drawn, and halves it unless that alone makes enough room.
+void TopView::zoom_out(const Vector2& towards) {
+  if (used_.isEmpty()) used_.extend(Eigen::Vector2i::Zero());
+  Eigen::AlignedBox2d needed = used_.cast<double>();
+  const int factor = needed.extend(towards).sizes().maxCoeff() < 0.9 * cells_across ? 1 : 2;
+  const Vector2 middle =
+      factor == 1 ? Vector2(needed.center()) : Vector2(used_.cast<double>().center() / 2);
+  const Eigen::Vector2i offset = (cells_across / 2.0 - middle.array()).cast<int>();
+  std::vector<Cell> moved(cell_count);
+  for (int y = used_.min().y(); y <= used_.max().y(); ++y) {
+    for (int x = used_.min().x(); x <= used_.max().x(); ++x) {
+      moved[index_at(x / factor + offset.x(), y / factor + offset.y())].include(
+          cells_[index_at(x, y)]);
+    }
+  }
+  cells_ = std::move(moved);
+  used_ = {used_.min() / factor + offset, used_.max() / factor + offset};
+  cell_size_ *= factor;
+  corner_ -= cell_size_ * offset.cast<double>();
+}
+
+std::string TopView::to_png() const {
+  constexpr float full_height = 3;
+  const Eigen::AlignedBox2i box =
+      used_.isEmpty() ? Eigen::AlignedBox2i(Eigen::Vector2i::Zero()) : used_;
+  std::vector<std::uint8_t> pixels;
+  for (int y = box.max().y(); y >= box.min().y(); --y) {
+    for (int x = box.min().x(); x <= box.max().x(); ++x) {
+      const Cell& cell = cells_[index_at(x, y)];
+      // Few shades, so that the file is small.
+      const float span = cell.highest - cell.lowest;
+      const auto grey = static_cast<std::uint8_t>(
+          span < 0 ? 255 : 226 - 28 * static_cast<int>(7 * std::min(span / full_height, 1.0F)));
+      const std::array<std::uint8_t, 3> colour =
+          cell.is_on_way ? std::array<std::uint8_t, 3>{31, 111, 235} : std::array{grey, grey, grey};
+      pixels.insert(pixels.end(), colour.begin(), colour.end());
+    }
+  }
+  return encode_png({static_cast<std::uint32_t>(box.sizes().x() + 1),
+                     static_cast<std::uint32_t>(box.sizes().y() + 1), PixelFormat::rgb8},
+                    pixels);
+}
+
+}  // namespace plait::output

@@ -1,0 +1,92 @@
+#include "plugins/simulator/lidar_sensor.hpp"
+
+namespace plait::simulator {
+namespace {
+
+constexpr double pi = std::numbers::pi;
+constexpr float beam_divergence = 3e-3F;
+constexpr std::size_t firings_per_block = 32;
+
+/// The beams that a LiDAR sends at one time, in its own frame.
+struct Firing {
+  double time = 0;  ///< After that of the scan.
+  Point origin = Point::Zero();
+  std::vector<Point> directions;
+};
+
+void aim(const SpinningOptions& lidar, double period, std::size_t column, Firing& firing) {
+  const double share = (static_cast<double>(column) + 0.5) / lidar.columns - 0.5;
+  firing.time = share * period;
+  const Eigen::Matrix3f turn = so3::exp({0, 0, -2 * pi * share}).toRotationMatrix().cast<float>();
+  // The sines and cosines of the elevations follow from turning by one step again and again.
+  const Eigen::Rotation2Dd step((lidar.highest - lidar.lowest) / std::max(lidar.beams - 1, 1));
+  const Eigen::Matrix2d raise = step.toRotationMatrix();
+  Vector2 beam(std::cos(lidar.lowest), std::sin(lidar.lowest));
+  firing.directions.clear();
+  for (int i = 0; i < lidar.beams; ++i, beam = (raise * beam).eval()) {
+    firing.directions.emplace_back(turn * Vector3(beam.x(), 0, beam.y()).cast<float>());
+  }
+}
+
+/// A point is Rx(tilt) * (r sin(azimuth), d_y, r cos(azimuth) + d_z).
+void aim(const NoddingOptions& lidar, double period, double time, std::size_t beam,
+         Firing& firing) {
+  const double azimuth = lidar.field * (static_cast<double>(beam) / (lidar.beams - 1) - 0.5);
+  firing.time = period * azimuth / (2 * pi);
+  // Up and down at a constant rate, and level at time zero.
+  const double phase = std::remainder((time + firing.time) * lidar.tilt_rate / lidar.max_tilt, 4);
+  const double tilt =
+      lidar.max_tilt * (std::abs(phase) <= 1 ? phase : std::copysign(2, phase) - phase);
+  const Quaternion gimbal = so3::exp({tilt, 0, 0});
+  firing.origin = (gimbal * Vector3(0, lidar.axis_offset.x(), lidar.axis_offset.y())).cast<float>();
+  firing.directions = {(gimbal * Vector3(std::sin(azimuth), 0, std::cos(azimuth))).cast<float>()};
+}
+
+}  // namespace
+
+std::vector<Echo> simulate_scan(const Scene& scene, double time, bool has_skew, Dice dice,
+                                const Parallel& parallel) {
+  const LidarOptions& lidar = *scene.lidar;
+  const SE3 T_body_lidar = *scene.rig.T_body("lidar");
+  const double period = 1 / lidar.schedule.rate;
+  const auto firings =
+      static_cast<std::size_t>(lidar.spinning ? lidar.spinning->columns : lidar.nodding->beams);
+  std::vector<std::vector<Echo>> blocks((firings + firings_per_block - 1) / firings_per_block);
+
+  parallel.for_blocks(firings, firings_per_block, [&](std::size_t begin, std::size_t end) {
+    Dice own = dice.fork(begin);
+    Firing firing;
+    World::Traffic traffic;
+    std::vector<Ray> rays;
+    std::vector<Hit> hits;
+    for (std::size_t index = begin; index < end; ++index) {
+      if (lidar.spinning) aim(*lidar.spinning, period, index, firing);
+      if (lidar.nodding) aim(*lidar.nodding, period, time, index, firing);
+      const double now = has_skew ? time + firing.time : time;
+      const SE3 pose = scene.journey.pose(now) * T_body_lidar;
+      // Vehicles move on every eighth firing, by a centimetre or two.
+      if (index % 8 == 0) traffic = scene.world.traffic(now, pose.translation(), lidar.max_range);
+      const auto T_world_lidar = pose.isometry<float>();
+      rays.clear();
+      for (const Point& direction : firing.directions)
+        rays.push_back({T_world_lidar * firing.origin, T_world_lidar.linear() * direction});
+      hits.resize(rays.size());
+      scene.world.cast(rays, traffic, hits);
+      for (std::size_t beam = 0; beam < hits.size(); ++beam) {
+        if (hits[beam].distance > lidar.max_range || own.uniform() < lidar.dropout) continue;
+        const float range =
+            hits[beam].distance + static_cast<float>(lidar.noise) * own.rough_normal();
+        blocks[begin / firings_per_block].push_back(
+            {firing.origin + range * firing.directions[beam],
+             scene.world.reflectance(hits[beam], beam_divergence), static_cast<float>(firing.time),
+             static_cast<std::uint16_t>(beam)});
+      }
+    }
+  });
+  std::vector<Echo> echoes;
+  for (const std::vector<Echo>& block : blocks)
+    echoes.insert(echoes.end(), block.begin(), block.end());
+  return echoes;
+}
+
+}  // namespace plait::simulator

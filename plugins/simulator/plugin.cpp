@@ -1,0 +1,186 @@
+#include <memory>
+#include <optional>
+
+#include <plait/plait.hpp>
+
+#include "plugins/common/source/player.hpp"
+#include "plugins/simulator/camera_sensor.hpp"
+#include "plugins/simulator/lidar_sensor.hpp"
+#include "plugins/simulator/motion_sensors.hpp"
+
+namespace plait::simulator {
+namespace {
+
+/// Which dice are whose. The numbers are part of what a seed means.
+enum class Part : std::uint64_t { world, lidar, camera, camera_right, imu, gnss, wheel };
+
+class SceneSource {
+ public:
+  static constexpr About about{"scene", Role::source,
+                               "Simulates sensors in a ray-cast world, with exact truth"};
+
+  void declare(Declaration& node) {
+    node.param(name_, "scene", "A shipped scene, unless a path is given");
+    node.path(path_, "path", "A scene file");
+    player_.declare(node);
+    node.output(imu_bias_, "imu_bias", "The IMU's true biases, for evaluation only");
+    node.param(seed_, "seed", "Decides the scenery and the noise");
+    node.param(duration_, "duration", "The length of the run; 0 takes the scene's own",
+               {.unit = "s", .min = 0, .max = 1e7});
+    node.param(noise_scale_, "noise_scale",
+               "Multiplies all noise, biases and dropouts; 0 gives exact measurements",
+               {.min = 0, .max = 1000});
+    node.param(has_skew_, "skew", "Whether the LiDAR moves during a scan");
+    node.param(has_distortion_, "distortion", "Whether the lenses distort as the rig says");
+    node.param(truth_rate_, "truth_rate", "The rate of true poses; 0 takes the scene's own",
+               {.unit = "Hz", .min = 0, .max = 10'000});
+  }
+
+  void start(Context& context) {
+    Scene& scene = scene_.emplace(read_scene(
+        path_.empty() ? shipped_scene(name_) : std::filesystem::path(path_), dice(Part::world)));
+    adjust(scene);
+    player_.set_rig(scene.rig);
+    const SourceOutputs& ports = player_.ports();
+    if (scene.lidar) add_lidar(context.parallel());
+    if (scene.camera) add_camera(ports.camera, "camera", Part::camera, context.parallel());
+    if (scene.camera)
+      add_camera(ports.camera_right, "camera_right", Part::camera_right, context.parallel());
+    add_motion_sensors();
+    const Schedule truth{scene.truth_rate};
+    player_.add_truth(
+        count_of(truth), [truth](std::size_t i) { return to_nanoseconds(truth.time(i)); },
+        [&scene, truth](std::size_t i) { return scene.journey.pose(truth.time(i)); });
+    player_.open("the scene " + (path_.empty() ? name_ : path_));
+  }
+
+  void process(Context& context) { player_.step(context); }
+
+ private:
+  Dice dice(Part part) const { return Dice(seed_).fork(static_cast<std::uint64_t>(part)); }
+
+  void adjust(Scene& scene) const {
+    if (duration_ > 0) scene.duration = duration_;
+    if (truth_rate_ > 0) scene.truth_rate = truth_rate_;
+    for (auto& [frame, camera] : scene.rig.cameras) {
+      if (has_distortion_) continue;
+      camera.lens = Lens::radial_tangential;
+      camera.distortion = {};
+    }
+    const auto scale = [&](auto&... values) { ((values *= noise_scale_), ...); };
+    if (scene.camera) scale(scene.camera->noise);
+    if (scene.lidar) scale(scene.lidar->noise, scene.lidar->dropout);
+    if (scene.gnss) scale(scene.gnss->noise);
+    if (scene.wheel)
+      scale(scene.wheel->speed_noise, scene.wheel->turn_noise, scene.wheel->scale_error);
+  }
+
+  std::size_t count_of(const Schedule& schedule) const {
+    return static_cast<std::size_t>(
+        std::max(std::floor((scene_->duration - schedule.delay) * schedule.rate + 1e-6) + 1, 0.0));
+  }
+
+  /// `emit` gets the index, the true time and the stamp. A sensor's own clock is off by the rig's
+  /// time offset, which the player puts right unless the user's rig says otherwise.
+  template <class Emit>
+  void add(const OutputPort& port, const std::string& frame, const Schedule& schedule, Emit emit) {
+    const Stamp offset_ns = scene_->rig.time_offset_ns(frame);
+    player_.add(port, {frame, count_of(schedule),
+                       [schedule, offset_ns](std::size_t i) {
+                         return saturating_subtract(to_nanoseconds(schedule.time(i)), offset_ns);
+                       },
+                       [schedule, emit](std::size_t i, Stamp stamp_ns) {
+                         if (!schedule.is_out(schedule.time(i)))
+                           emit(i, schedule.time(i), stamp_ns);
+                       }});
+  }
+
+  void add_lidar(const Parallel& parallel) {
+    const Output<Cloud>& port = player_.ports().lidar;
+    add(port, "lidar", scene_->lidar->schedule,
+        [this, &port, parallel](std::size_t index, double time, Stamp stamp_ns) {
+          const std::vector<Echo> echoes =
+              simulate_scan(*scene_, time, has_skew_, dice(Part::lidar).fork(index), parallel);
+          const std::size_t count = echoes.size();
+          Ref<Cloud> cloud =
+              port.make(sized(&Cloud::points, count), sized(&Cloud::intensities, count),
+                        sized(&Cloud::times, has_skew_ ? count : 0),
+                        sized(&Cloud::rings, scene_->lidar->spinning ? count : 0));
+          cloud->frame = Name("lidar");
+          const auto fill = [&](auto& array, auto member) {
+            for (std::size_t i = 0; i < array.size(); ++i) array[i] = echoes[i].*member;
+          };
+          fill(cloud->points, &Echo::point);
+          fill(cloud->intensities, &Echo::intensity);
+          fill(cloud->times, &Echo::time);
+          fill(cloud->rings, &Echo::ring);
+          port.emit(stamp_ns, std::move(cloud));
+        });
+  }
+
+  void add_camera(const Output<Image>& port, const std::string& frame, Part part,
+                  const Parallel& parallel) {
+    if (!port.is_wired() || !scene_->rig.cameras.contains(frame)) return;
+    const auto sensor = std::make_shared<const CameraSensor>(*scene_, frame);
+    add(port, frame, scene_->camera->schedule,
+        [&port, frame, sensor, parallel, own = dice(part)](std::size_t index, double time,
+                                                           Stamp stamp_ns) {
+          const Camera& camera = sensor->camera();
+          Ref<Image> image =
+              port.make(sized(&Image::bytes, std::size_t{camera.width} * camera.height));
+          image->frame = Name(frame);
+          image->width = camera.width;
+          image->height = camera.height;
+          sensor->render(time, own.fork(index), parallel, image->bytes);
+          port.emit(stamp_ns, std::move(image));
+        });
+  }
+
+  void add_motion_sensors() {
+    const SourceOutputs& ports = player_.ports();
+    const Scene& scene = *scene_;
+    if (scene.imu) {
+      const auto imu = std::make_shared<ImuSensor>(scene, noise_scale_, dice(Part::imu));
+      add(ports.imu, "imu", scene.imu->schedule,
+          [&ports, imu](std::size_t index, double /*time*/, Stamp stamp_ns) {
+            ports.imu.emit(stamp_ns, imu->measure(index));
+          });
+      add(imu_bias_, "imu", scene.imu->schedule,
+          [this, imu](std::size_t index, double /*time*/, Stamp stamp_ns) {
+            imu_bias_.emit(stamp_ns, imu->biases(index));
+          });
+    } else {
+      player_.set_absent(imu_bias_, "the scene has no IMU");
+    }
+    if (scene.gnss) {
+      add(ports.gnss, "gnss", scene.gnss->schedule,
+          [&, own = dice(Part::gnss)](std::size_t index, double time, Stamp stamp_ns) {
+            ports.gnss.emit(stamp_ns, simulate_gnss(scene, time, own.fork(index)));
+          });
+    }
+    if (scene.wheel) {
+      add(ports.wheel, "wheel", scene.wheel->schedule,
+          [&, own = dice(Part::wheel)](std::size_t index, double time, Stamp stamp_ns) {
+            ports.wheel.emit(stamp_ns, simulate_wheel(scene, time, own, own.fork(index)));
+          });
+    }
+  }
+
+  std::string name_ = "demo";
+  std::string path_;
+  std::uint32_t seed_ = 1;
+  double duration_ = 0;
+  double noise_scale_ = 1;
+  double truth_rate_ = 0;
+  bool has_skew_ = true;
+  bool has_distortion_ = true;
+
+  Output<Imu> imu_bias_;
+  std::optional<Scene> scene_;
+  Player player_;
+};
+
+}  // namespace
+}  // namespace plait::simulator
+
+PLAIT_PLUGIN(plait::simulator::SceneSource)

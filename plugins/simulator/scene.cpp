@@ -1,0 +1,226 @@
+#include "plugins/simulator/scene.hpp"
+
+#include <algorithm>
+
+#include <dlfcn.h>
+#include <fmt/format.h>
+
+#include "plugins/common/rig/rig_file.hpp"
+#include "plugins/simulator/scenery.hpp"
+
+namespace plait::simulator {
+namespace {
+
+namespace fs = std::filesystem;
+using Kind = JsonValue::Kind;
+
+/// Beside this library, wherever that is installed.
+fs::path scenes_folder() {
+  Dl_info self{};
+  dladdr(reinterpret_cast<void*>(&scenes_folder), &self);
+  return fs::canonical(self.dli_fname).parent_path().parent_path().parent_path() / "share" /
+         "plait" / "scenes";
+}
+
+JsonValue read_with_bases(const fs::path& file, int depth, Faults& faults) {
+  JsonValue root = read_json_file(file, faults);
+  const JsonValue* base = root.optional("extends", Kind::text, faults);
+  if (base == nullptr) return root;
+  fs::path base_file = base->place.resolve(base->text);
+  try {
+    if (depth == 16) throw InputError("these files extend each other in a circle");
+    if (!base->text.ends_with(".json")) base_file = shipped_scene(base->text);
+  } catch (const InputError& error) {
+    faults.add(base->place, error.what());
+    throw faults.error();
+  }
+  JsonValue merged = read_with_bases(base_file, depth + 1, faults);
+  merged.merge(std::move(root));
+  return merged;
+}
+
+/// Reads an object with a function, and reports the members that this leaves.
+template <class Read>
+auto read_object(const JsonValue& written, Faults& faults, const Read& read) {
+  JsonFields fields(written, faults);
+  auto result = read(fields);
+  fields.done();
+  return result;
+}
+
+RigModel read_scene_rig(JsonFields& scene, const JsonValue& root) {
+  RigModel rig;
+  const JsonValue* written = root.find("rig");
+  const bool is_inline = written != nullptr && written->kind == Kind::object;
+  if (scene.required("rig", is_inline ? Kind::object : Kind::text) == nullptr) return rig;
+  apply_rig(
+      is_inline ? *written : read_json_file(written->place.resolve(written->text), scene.faults()),
+      rig, scene.faults());
+  return rig;
+}
+
+Route read_route(JsonFields& path) {
+  std::vector<Vector2> waypoints;
+  for (const JsonValue& point : path.items("waypoints", Kind::array)) {
+    waypoints.emplace_back(read_numbers(point, 2, 2, path.faults()).data());
+    if (waypoints.back().norm() <= 20'000) continue;
+    path.faults().add(point.place, "a waypoint must be within 20 km of the origin");
+    waypoints.back().setZero();
+  }
+  if (waypoints.empty()) waypoints.emplace_back(0, 0);
+  const JsonValue* loop = path.optional("loop", Kind::boolean);
+  const bool is_loop = loop != nullptr && loop->boolean;
+  if (is_loop && waypoints.size() < 3) path.fault("loop", "a loop needs three waypoints or more");
+  return {waypoints, is_loop, path.number_or("rounding", 1, {0.01, 10'000})};
+}
+
+Sway read_sway(JsonFields& fields) {
+  const auto axis =
+      static_cast<int>(fields.choice("axis", {"x", "y", "z", "roll", "pitch", "yaw"}));
+  return {axis,
+          axis < 3 ? fields.number("amplitude", {-100, 100})
+                   : to_radians(fields.number("amplitude_deg", {-720, 720})),
+          fields.number("period", {0.01})};
+}
+
+JourneyOptions read_journey(JsonFields& path, bool is_loop) {
+  JourneyOptions options;
+  options.speed = path.number_or("speed", options.speed, {1e-3, 1000});
+  options.lateral_acceleration =
+      path.number_or("lateral_acceleration", options.lateral_acceleration, {1e-3});
+  options.height = path.number_or("height", options.height, {-1e4, 1e4});
+  options.rest = path.number_or("rest", 0, not_negative);
+  const bool must_ramp = options.rest > 0 || !is_loop;
+  options.ramp = path.number_or("ramp", must_ramp ? 1 : 0, {must_ramp ? 0.01 : 0});
+  const double heading_deg = path.number_or("heading_deg", NAN, {-360, 360});
+  if (!std::isnan(heading_deg)) options.fixed_heading = to_radians(heading_deg);
+  for (const JsonValue& sway : path.items("sway", Kind::array))
+    options.sways.push_back(read_object(sway, path.faults(), read_sway));
+  return options;
+}
+
+std::vector<Period> read_periods(JsonFields& fields, const char* key) {
+  std::vector<Period> periods;
+  for (const JsonValue& period : fields.items(key, Kind::array)) {
+    const std::vector<double> ends = read_numbers(period, 2, 2, fields.faults());
+    periods.push_back({ends[0], ends[1]});
+  }
+  return periods;
+}
+
+Schedule read_schedule(JsonFields& fields) {
+  return {fields.number("rate", {1e-3, 10'000}), fields.number_or("delay", 0, {0, 1e6}),
+          read_periods(fields, "outages")};
+}
+
+CameraOptions read_camera(JsonFields& fields) {
+  return {read_schedule(fields), fields.number_or("noise", 0, {0, 255}),
+          read_periods(fields, "darkness"), fields.number_or("darkness_light", 0.01, {0, 1})};
+}
+
+LidarOptions read_lidar(JsonFields& fields) {
+  LidarOptions options{read_schedule(fields),
+                       fields.number_or("noise", 0, not_negative),
+                       fields.number_or("dropout", 0, {0, 1}),
+                       fields.number("max_range", positive),
+                       {},
+                       {}};
+  const auto angle = [&](const char* key, Bounds bounds) {
+    return to_radians(fields.number(key, bounds));
+  };
+  if (fields.choice("kind", {"spinning", "nodding"}) == 0) {
+    options.spinning = {fields.integer("beams", {1, 512}), fields.integer("columns", {1, 36'000}),
+                        angle("lowest_deg", {-90, 90}), angle("highest_deg", {-90, 90})};
+  } else {
+    options.nodding = {fields.integer("beams", {2, 36'000}), angle("field_deg", {1, 360}),
+                       angle("max_tilt_deg", {0.01, 90}), angle("tilt_rate_deg", not_negative),
+                       Vector2(fields.numbers("axis_offset", 2, 2).data())};
+  }
+  return options;
+}
+
+ImuOptions read_imu(JsonFields& fields) {
+  return {read_schedule(fields), fields.number_or("gyro_bias", 0, not_negative),
+          fields.number_or("accel_bias", 0, not_negative)};
+}
+
+GnssOptions read_gnss(JsonFields& fields) {
+  return {read_schedule(fields),
+          {fields.number("latitude_deg", {-90, 90}), fields.number("longitude_deg", {-180, 180}),
+           fields.number("altitude")},
+          fields.number_or("noise", 0, not_negative)};
+}
+
+WheelOptions read_wheel(JsonFields& fields) {
+  return {read_schedule(fields), fields.number_or("speed_noise", 0, not_negative),
+          fields.number_or("turn_noise", 0, not_negative),
+          fields.number_or("scale_error", 0, {0, 1})};
+}
+
+void read_sensors(JsonFields& sensors, Scene& scene) {
+  const auto read = [&](const char* name, bool is_in_rig, auto& options, const auto& function) {
+    const JsonValue* written = sensors.optional(name, Kind::object);
+    if (written == nullptr) return;
+    options = read_object(*written, sensors.faults(), function);
+    if (!is_in_rig)
+      sensors.fault(name, fmt::format("the rig does not describe the frame '{}'", name));
+  };
+  const RigModel& rig = scene.rig;
+  read("camera", rig.cameras.contains("camera"), scene.camera, read_camera);
+  read("lidar", rig.T_body("lidar").has_value(), scene.lidar, read_lidar);
+  read("imu", rig.imus.contains("imu"), scene.imu, read_imu);
+  read("gnss", rig.T_body("gnss").has_value(), scene.gnss, read_gnss);
+  read("wheel", rig.T_body("wheel").has_value(), scene.wheel, read_wheel);
+  sensors.done();
+}
+
+}  // namespace
+
+bool Schedule::is_out(double time) const {
+  return std::any_of(outages.begin(), outages.end(),
+                     [&](const Period& outage) { return time >= outage.from && time < outage.to; });
+}
+
+fs::path shipped_scene(const std::string& name) {
+  fs::path file = scenes_folder() / (name + ".json");
+  if (exists(file)) return file;
+  std::vector<std::string> names;
+  for (const fs::directory_entry& entry : fs::directory_iterator(scenes_folder())) {
+    if (entry.path().extension() == ".json") names.push_back(entry.path().stem().string());
+  }
+  std::sort(names.begin(), names.end());
+  throw InputError(fmt::format("there is no shipped scene '{}'{}", name, suggest(name, names)));
+}
+
+Scene read_scene(const fs::path& file, Dice dice) {
+  Faults faults;
+  const JsonValue root = read_with_bases(file, 0, faults);
+  JsonFields fields(root, faults);
+  const JsonValue* version = fields.required("plait_scene", Kind::number);
+  if (version != nullptr && version->number != 1)
+    fields.fault("plait_scene", "this Plait reads scenes of version 1");
+  if (version == nullptr || version->number != 1) throw faults.error();
+  fields.optional("description", Kind::text);
+  fields.optional("extends", Kind::text);
+
+  const JsonValue nothing{.kind = Kind::object, .place = root.place};
+  const auto part = [&](const char* key) {
+    const JsonValue* written = fields.required(key, Kind::object);
+    return JsonFields(written != nullptr ? *written : nothing, faults);
+  };
+  JsonFields path = part("path");
+  JsonFields world = part("world");
+  JsonFields sensors = part("sensors");
+  const Route route = read_route(path);
+  const Terrain terrain{world.number_or("hills", 0, {0, 20})};
+  Scene scene{fields.number("duration", {1e-3, 1e7}),
+              fields.number_or("truth_rate", 100, {1e-3, 10'000}), read_scene_rig(fields, root),
+              Journey(route, terrain, read_journey(path, route.is_loop())),
+              read_world(world, route, terrain, dice)};
+  read_sensors(sensors, scene);
+  for (JsonFields* each : {&path, &world, &fields}) each->done();
+  faults.throw_if_any();
+  return scene;
+}
+
+}  // namespace plait::simulator
