@@ -17,6 +17,7 @@ add_custom_target(shipped_plugins)
 
 add_subdirectory(fusion)
 add_subdirectory(lidar)
+add_subdirectory(open3d)
 add_subdirectory(output)
 add_subdirectory(recordings)
 add_subdirectory(simulator)

@@ -29,8 +29,8 @@ if(NOT PLAIT_BUILD_PLUGINS)
 endif()
 
 plait_test(plugins
-  plugins/fusion_test.cpp plugins/lidar_test.cpp plugins/rig_test.cpp plugins/table_test.cpp
-  plugins/vision_test.cpp
+  plugins/fusion_test.cpp plugins/lidar_test.cpp plugins/one_dof_test.cpp
+  plugins/orientation_test.cpp plugins/rig_test.cpp plugins/table_test.cpp plugins/vision_test.cpp
   LIBRARIES plait_fusion plait_lidar plait_rig plait_table plait_vision)
 plait_test(apps apps/evaluation_test.cpp LIBRARIES plait_app)
 

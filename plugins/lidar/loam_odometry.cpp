@@ -5,8 +5,6 @@
 namespace plait::lidar {
 namespace {
 
-constexpr int max_loam_rounds = 20;
-
 std::vector<Point> deskew_best(const FeaturePoints& features, const Vector6& twist) {
   TimedPoints best;
   for (const std::uint32_t index : features.best) {
@@ -55,23 +53,17 @@ Estimate LoamOdometry::match(const LoamFeatures& current, const Estimate& guess)
   const std::vector<Point> plane_points = deskew_best(current.planes, twist);
   const auto reach = static_cast<float>(options_.max_match_distance);
 
-  // The loss starts wide, and narrows as the pose settles.
-  CauchyLoss loss{doubt_};
-  PlaneAlignment alignment{guess.transform, {}, {}};
-  std::vector<PlaneMatch> matches;
-  for (int round = 0; round < max_loam_rounds; ++round) {
-    const SE3 before = alignment.pose;
-    const auto T_previous_current = before.isometry<float>();
-    matches.clear();
+  const auto match_all = [&](const SE3& motion, double /*loss_scale*/) {
+    const auto T_previous_current = motion.isometry<float>();
+    std::vector<PlaneMatch> matches;
     for (const Point& p : edge_points) lines.match_edge(p, T_previous_current * p, reach, matches);
     if (options_.noise.kind == NoiseModel::Kind::measured) weigh_edges(matches);
     for (const Point& p : plane_points)
       planes.match_plane(p, T_previous_current * p, reach, matches);
-    alignment = align_to_planes(matches, before, guess.transform, loss);  // Eq. (7)
-    if (displacement(before, alignment.pose) > loss.scale / 4) continue;
-    if (loss.scale <= options_.loss_scale) break;
-    loss.scale = std::max(loss.scale / 2, options_.loss_scale);
-  }
+    return matches;
+  };
+  const PlaneAlignment alignment =  // Eq. (7)
+      align_iteratively(guess.transform, doubt_, options_.loss_scale, Matrix6::Zero(), match_all);
   return alignment.estimate(options_.noise.variance(alignment.equations, least_plane_sigma),
                             guess.covariance);  // Eq. (9)
 }

@@ -3,6 +3,7 @@
 #include <plait/plait.hpp>
 
 #include "plugins/lidar/loam_odometry.hpp"
+#include "plugins/lidar/one_dof_node.hpp"
 #include "plugins/lidar/scan_to_map.hpp"
 
 namespace plait::lidar {
@@ -104,4 +105,4 @@ class ScanToMapNode {
 }  // namespace
 }  // namespace plait::lidar
 
-PLAIT_PLUGIN(plait::lidar::LoamNode, plait::lidar::ScanToMapNode)
+PLAIT_PLUGIN(plait::lidar::LoamNode, plait::lidar::ScanToMapNode, plait::lidar::OneDofNode)

@@ -6,10 +6,6 @@ namespace {
 constexpr int max_rounds = 30;
 constexpr double range_sigma = 0.03;
 
-/// The sine of the flattest angle at which a beam can see a plane. One that holds the sensor itself
-/// is only the trace of a single beam around a corner.
-constexpr double min_incidence = 0.015;
-
 }  // namespace
 
 Estimate ScanToMap::add(Stamp stamp_ns, const ScanView& scan,
@@ -46,7 +42,7 @@ Estimate ScanToMap::refine(const TimedPoints& scan, const Estimate& guess, doubl
   // From coarse to fine: large voxels and a wide loss draw a poor guess in.
   int level =
       guess.health == Health::lost ? options_.map.levels - 1 : std::min(1, options_.map.levels - 1);
-  PlaneAlignment alignment{T_map_guess, {}, {}};
+  PlaneAlignment alignment{T_map_guess};
   for (int round = 0; round < max_rounds; ++round) {
     const SE3 before = alignment.pose;
     const CauchyLoss loss{options_.loss_scale * std::pow(3, level)};
@@ -69,10 +65,7 @@ std::vector<PlaneMatch> ScanToMap::match(const std::vector<Point>& points, const
     const Vector3 p_scan = point.cast<double>();
     const Vector3 p_map = transform * p_scan;
     const std::optional<VoxelPlaneMap::Plane> plane = map_.find(p_map, first_level);
-    if (!plane) continue;
-    if (std::abs(plane->normal.dot(p_map - T_map_scan.translation())) <
-        min_incidence * p_scan.norm())
-      continue;
+    if (!plane || !can_see_plane(p_map - T_map_scan.translation(), plane->normal)) continue;
     constexpr double variance = range_sigma * range_sigma;
     matches.push_back(
         {p_scan, plane->normal, plane->offset, variance / (variance + plane->variance)});

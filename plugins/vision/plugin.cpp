@@ -1,3 +1,4 @@
+#include "plugins/vision/orientation_node.hpp"
 #include "plugins/vision/stereo_node.hpp"
 
-PLAIT_PLUGIN(plait::vision::StereoNode)
+PLAIT_PLUGIN(plait::vision::StereoNode, plait::vision::OrientationNode)

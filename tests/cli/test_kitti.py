@@ -116,6 +116,11 @@ def test_from_to_and_rig(plait, drive):
     assert "must be later" in plait.error("run", "loam", drive, "--from", 0.2, "--to", 0.1)
 
 
+def test_a_misspelt_frame_in_a_rig_is_noticed(plait, drive):
+    (plait.folder / "rig.json").write_text('{"plait_rig": 1, "transforms": [{"parent": "imu", "child": "LIDAR"}]}')
+    assert "did you mean 'lidar'?" in plait.run("loam", drive, "--rig", "rig.json")["warnings"][0]
+
+
 def test_a_calibration_without_tr_names_the_download(plait, sequence):
     replace_line(sequence / "calib.txt", 4, "")
     assert "data_odometry_calib.zip" in plait.error("run", "lc-vlo", sequence)

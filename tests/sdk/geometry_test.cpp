@@ -9,6 +9,7 @@ namespace {
 
 // The C++ messages must have the layout of the C ones.
 static_assert(sizeof(Pose) == sizeof(plait_pose) && sizeof(Motion) == sizeof(plait_motion));
+static_assert(sizeof(RelativeOrientation) == sizeof(plait_relative_orientation));
 static_assert(sizeof(Cloud) == sizeof(plait_cloud) &&
               offsetof(Cloud, times) == offsetof(plait_cloud, times));
 static_assert(sizeof(Image) == sizeof(plait_image) &&

@@ -65,32 +65,58 @@ Matrix6 blind_directions(std::span<const PlaneMatch> matches, const SE3& T_fixed
 }
 
 Estimate PlaneAlignment::estimate(double variance, const Matrix6& guess_covariance) const {
-  const std::optional<Matrix6> inverse = invert_definite(equations.H + blind * equations.H.trace());
+  const Matrix6 guessed = blind + held;
+  const std::optional<Matrix6> inverse =
+      invert_definite(equations.H + guessed * equations.H.trace());
   if (!inverse || equations.rows < min_rows) return {pose, guess_covariance, Health::lost};
   return {pose,
-          variance * propagate(Matrix6::Identity() - blind, *inverse) +
-              propagate(blind, guess_covariance),
+          variance * propagate(Matrix6::Identity() - guessed, *inverse) +
+              propagate(guessed, guess_covariance),
           has_blind_direction() ? Health::degraded : Health::good};
 }
 
 PlaneAlignment align_to_planes(std::vector<PlaneMatch> matches, const SE3& start, const SE3& guess,
-                               const CauchyLoss& loss) {
+                               const CauchyLoss& loss, const Matrix6& held) {
   // The loss alone would not do: where nothing else faces a direction, the faintest pull of a
   // passing vehicle wins.
   constexpr double gate = 4;
+  const auto step_within = [&](const Matrix6& free, const SE3& from, const CauchyLoss& with) {
+    return minimize(from, max_steps, [&](const SE3& pose) {
+      NormalEquations equations = linearize(matches, pose, with);
+      equations.H = propagate(free, equations.H);
+      equations.g = free * equations.g;
+      return equations;
+    });
+  };
   std::erase_if(matches, [&](const PlaneMatch& match) {
     return std::abs(match.distance(start)) > gate * loss.scale;
   });
-  const Matrix6 blind = blind_directions(matches, start);
-  const Matrix6 seen = Matrix6::Identity() - blind;
-  const SE3 held = start * SE3::exp(blind * (start.inverse() * guess).log());
-  const Minimum minimum = minimize(held, max_steps, [&](const SE3& pose) {
-    NormalEquations equations = linearize(matches, pose, loss);
-    equations.H = propagate(seen, equations.H);
-    equations.g = seen * equations.g;
-    return equations;
-  });
-  return {minimum.pose, minimum.equations, blind};
+  const Matrix6 all = Matrix6::Identity();
+  const Matrix6 unseen = blind_directions(matches, start);
+  const Matrix6 blind = propagate(all - held, unseen);
+  const Minimum minimum = step_within(
+      all - blind - held, start * SE3::exp(blind * (start.inverse() * guess).log()), loss);
+  PlaneAlignment alignment{minimum.pose, minimum.equations, blind, held};
+  if (!held.isZero())
+    alignment.pull_on_held =
+        (minimum.pose.inverse() * step_within(all - unseen, minimum.pose, {gate * loss.scale}).pose)
+            .log();
+  return alignment;
+}
+
+PlaneAlignment align_iteratively(const SE3& guess, double widest_loss, double narrowest_loss,
+                                 const Matrix6& held, const MatchFunction& match) {
+  constexpr int max_rounds = 20;
+  CauchyLoss loss{std::max(widest_loss, narrowest_loss)};
+  PlaneAlignment alignment{guess};
+  for (int round = 0; round < max_rounds; ++round) {
+    const SE3 before = alignment.pose;
+    alignment = align_to_planes(match(before, loss.scale), before, guess, loss, held);
+    if (displacement(before, alignment.pose) > loss.scale / 4) continue;
+    if (loss.scale <= narrowest_loss) break;
+    loss.scale = std::max(loss.scale / 2, narrowest_loss);
+  }
+  return alignment;
 }
 
 }  // namespace plait

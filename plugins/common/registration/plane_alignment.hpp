@@ -36,14 +36,28 @@ NormalEquations linearize(std::span<const PlaneMatch> matches, const SE3& T_fixe
 /// it, as in Tuna et al., "X-ICP".
 Matrix6 blind_directions(std::span<const PlaneMatch> matches, const SE3& T_fixed_moving);
 
+/// Whether a beam to a point can have met a plane with this normal there. A plane that holds the
+/// sensor itself is only the trace of a single beam around a corner.
+inline bool can_see_plane(const Vector3& from_sensor, const Vector3& normal) {
+  constexpr double min_incidence = 0.015;
+  return std::abs(normal.dot(from_sensor)) >= min_incidence * from_sensor.norm();
+}
+
 struct PlaneAlignment {
   SE3 pose;
-  NormalEquations equations;  ///< Without the blind directions.
-  Matrix6 blind;
+  NormalEquations equations{};  ///< Without the directions that are blind or held.
+
+  // Projectors onto the directions that were not measured. They do not overlap.
+  Matrix6 blind = Matrix6::Zero();
+  Matrix6 held = Matrix6::Zero();
+
+  /// The step that the planes would take if nothing were held.
+  Vector6 pull_on_held = Vector6::Zero();
 
   bool has_blind_direction() const { return blind.trace() > 0.5; }
 
-  /// H^-1 times the variance of a residual. In blind directions, the guess's covariance stands in.
+  /// H^-1 times the variance of a residual. In the other directions, the guess's covariance stands
+  /// in.
   Estimate estimate(double variance, const Matrix6& guess_covariance) const;
 };
 
@@ -53,9 +67,16 @@ inline double displacement(const SE3& a, const SE3& b) {
   return step.translation().norm() + 10 * step.angle();
 }
 
-/// Improves `start`. In the directions where the planes are blind, the result is `guess`. Matches
-/// that are far off at the start count for nothing.
+/// Improves `start`. In the directions where the planes are blind, the result is `guess`. In those
+/// of `held`, which may be all translations or all rotations, it stays. Matches that are far off at
+/// the start count for nothing.
 PlaneAlignment align_to_planes(std::vector<PlaneMatch> matches, const SE3& start, const SE3& guess,
-                               const CauchyLoss& loss);
+                               const CauchyLoss& loss, const Matrix6& held = Matrix6::Zero());
+
+using MatchFunction = std::function<std::vector<PlaneMatch>(const SE3& pose, double loss_scale)>;
+
+/// Matches and aligns in turn. The loss starts wide, and narrows as the pose settles.
+PlaneAlignment align_iteratively(const SE3& guess, double widest_loss, double narrowest_loss,
+                                 const Matrix6& held, const MatchFunction& match);
 
 }  // namespace plait

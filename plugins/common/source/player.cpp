@@ -16,11 +16,17 @@ void Player::declare(Declaration& node) {
              {.unit = "s", .min = 0});
 }
 
-const RigModel& Player::set_rig(RigModel recorded) {
-  const std::string recorded_body = recorded.body;
-  rig_ = std::move(recorded);
+const RigModel& Player::set_rig(const RigModel& recorded) {
+  rig_ = recorded;
   if (!rig_file_.empty()) apply_rig_file(rig_file_, rig_);
-  T_recorded_body_ = rig_.T_body(recorded_body).value_or(SE3()).inverse();
+  T_recorded_body_ = rig_.T_body(recorded.body).value_or(SE3()).inverse();
+  // A misspelt frame would leave the recording's own transform in force, unnoticed.
+  const std::vector<std::string> sensors{"lidar", "camera", "camera_right", "imu", "gnss", "wheel"};
+  for (const auto& [frame, T] : rig_.T_body_frames) {
+    if (recorded.T_body(frame) || std::count(sensors.begin(), sensors.end(), frame) != 0) continue;
+    warnings_.push_back(fmt::format("{} adds the frame '{}', which is no sensor's{}", rig_file_,
+                                    frame, suggest(frame, sensors)));
+  }
   return rig_;
 }
 
@@ -105,6 +111,7 @@ void Player::step(Context& context) {
   if (!std::exchange(has_begun_, true)) {
     ports_.rig.emit(stamp_start, rig_.to_message(ports_.rig));
     ports_.rig.close();
+    for (const std::string& warning : warnings_) context.warn(warning);
   }
   Stamp now_ns = stamp_end;
   for (const Cursor& cursor : cursors_) now_ns = std::min(now_ns, cursor.next_ns);

@@ -30,7 +30,7 @@ class Player {
   // In `start`: set the rig, then add a stream or a reason for each wired port, then `open`.
 
   /// Lays the user's rig file over the recording's rig, and returns the outcome.
-  const RigModel& set_rig(RigModel recorded);
+  const RigModel& set_rig(const RigModel& recorded);
 
   void add(const OutputPort& port, Stream stream);
 
@@ -68,6 +68,7 @@ class Player {
 
   RigModel rig_;
   SE3 T_recorded_body_;
+  std::vector<std::string> warnings_;  ///< Until the first step.
   std::vector<const OutputPort*> settled_;
   std::vector<Cursor> cursors_;
   Stamp first_ns_ = stamp_start;  ///< The span of the sensors' messages, for progress.

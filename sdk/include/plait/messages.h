@@ -59,6 +59,13 @@ typedef struct plait_motion {
   int64_t start_ns;
 } plait_motion;
 
+/* "plait.RelativeOrientation": the motion of a camera's frame, without its length. The translation
+ * has length 1, or 0 if the images show none. A stream has no message for its first image. */
+typedef struct plait_relative_orientation {
+  plait_name frame;
+  plait_motion motion;
+} plait_relative_orientation;
+
 /* ---- Measurements ---------------------------------------------------------------------------- */
 
 /* "plait.Cloud": finite points, in the order of the recording. Each array after `points` is

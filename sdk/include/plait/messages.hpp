@@ -67,6 +67,13 @@ class Motion {
   Stamp start_ns_;
 };
 
+struct RelativeOrientation {
+  static constexpr Type type{"plait.RelativeOrientation", 1};
+
+  Name frame;
+  Motion motion;
+};
+
 struct Cloud {
   static constexpr Type type{"plait.Cloud", 1};
 

@@ -14,6 +14,11 @@ inline void declare_rig(Declaration& node, Input<Rig>& rig) {
              {.timing = latest(), .sensor = "rig"});
 }
 
+/// Adds to the report's chart of all nodes' health.
+inline void plot_health(const Context& context, Stamp stamp_ns, Health health) {
+  context.plot("Health (2 good, 1 degraded, 0 lost)", "", stamp_ns, 2 - static_cast<int>(health));
+}
+
 /// The outputs of every odometry and fuser: `motion` and `pose`, both of the body frame.
 class OdometryOutputs {
  public:
@@ -30,8 +35,7 @@ class OdometryOutputs {
     T_world_body_.health = motion.health;
     motion_.emit(stamp_ns, Motion(previous_ns_.value_or(stamp_ns), motion));
     pose_.emit(stamp_ns, Pose(T_world_body_));
-    context.plot("Health (2 good, 1 degraded, 0 lost)", "", stamp_ns,
-                 2 - static_cast<int>(motion.health));
+    plot_health(context, stamp_ns, motion.health);
     previous_ns_ = stamp_ns;
   }
 

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <optional>
+
+#include <plait/geometry/estimate.hpp>
+
+#include "plugins/common/cloud/scan.hpp"
+#include "plugins/common/motion/motion_track.hpp"
+#include "plugins/common/registration/noise_model.hpp"
+
+namespace plait::baseline {
+
+enum class IcpMetric { gicp, point_to_plane, point_to_point };
+
+struct IcpOptions {
+  RangeLimits range;
+  IcpMetric metric = IcpMetric::gicp;
+  double voxel_size = 0.3;
+  int neighbours = 15;
+  double max_match_distance = 0.6;
+  double loss_scale = 0.05;
+  double max_speed = 45;
+  bool is_repeatable = true;
+  NoiseModel noise{.inflation = 4};
+};
+
+/// Frame-to-frame ICP by Open3D, from a constant velocity: the baseline of Huang and Stachniss.
+class IcpOdometry {
+ public:
+  explicit IcpOdometry(const IcpOptions& options = {}, unsigned threads = 1)
+      : options_(options), threads_(static_cast<int>(threads)) {}
+
+  /// The sensor's motion since the previous scan. The identity for the first.
+  Estimate add(Stamp stamp_ns, const ScanView& scan);
+
+ private:
+  struct Scan {
+    TimedPoints points;
+    std::vector<Vector3> normals{};
+  };
+
+  Scan prepare(const ScanView& scan) const;
+  Estimate match(const Scan& current, const Estimate& guess, double seconds) const;
+
+  IcpOptions options_;
+  int threads_;
+  Scan previous_;
+  std::optional<Stamp> previous_ns_;
+  ConstantVelocity velocity_;
+};
+
+}  // namespace plait::baseline
