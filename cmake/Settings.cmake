@@ -17,7 +17,8 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
 set(CMAKE_COMPILE_WARNING_AS_ERROR ${PLAIT_WARNINGS_AS_ERRORS})
 
-add_compile_options(-Wall -Wextra -Wpedantic -Wshadow)
+# Designated initializers leave out members on purpose.
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
   add_compile_options(-Wno-restrict)  # False alarms within std::string: GCC bug 105329.
 endif()

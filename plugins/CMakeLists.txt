@@ -15,6 +15,7 @@ endfunction()
 
 add_custom_target(shipped_plugins)
 
+add_subdirectory(calibration)
 add_subdirectory(fusion)
 add_subdirectory(lidar)
 add_subdirectory(open3d)

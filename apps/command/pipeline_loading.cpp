@@ -11,6 +11,7 @@ namespace plait::app {
 namespace {
 
 constexpr std::string_view scene_prefix = "sim:";
+constexpr std::string_view simulator_type = "simulator.scene";
 
 /// The settings that put the simulator in the place of each source that reads the input.
 std::vector<std::string> simulator_settings(const engine::Document& document,
@@ -23,7 +24,7 @@ std::vector<std::string> simulator_settings(const engine::Document& document,
     const JsonValue* params = node.find("params");
     const JsonValue* path = params != nullptr ? params->find("path") : nullptr;
     if (path == nullptr || path->text != engine::input_placeholder) continue;
-    settings.push_back(node.key + ".type=simulator.scene");
+    settings.push_back(fmt::format("{}.type={}", node.key, simulator_type));
     settings.push_back(fmt::format("{}.path={}", node.key, is_file ? scene : ""));
     settings.push_back(fmt::format("{}.scene={}", node.key, is_file ? "" : scene));
   }
@@ -51,7 +52,11 @@ engine::Graph check(engine::Document document, const PipelineRequest& request,
         fmt::format("node '{}' needs an INPUT: name a recording after the pipeline, or sim:demo",
                     checked.input_users.front()));
   }
-  for (const std::string& note : checked.notes) print_diagnostic("warning", note);
+  for (const std::string& note : checked.notes) {
+    // How to read a recording means nothing to the simulator, and the user did not swap it in.
+    if (simulated.empty() || note.find(simulator_type) == std::string::npos)
+      print_diagnostic("warning", note);
+  }
   return std::move(checked.graph);
 }
 

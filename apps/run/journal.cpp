@@ -14,6 +14,7 @@ namespace {
 constexpr std::size_t max_lines = 100;
 constexpr std::size_t max_picture_bytes = 1'500'000;
 constexpr std::size_t max_pictures = 100;
+constexpr std::size_t max_table_bytes = 100'000;
 constexpr std::size_t max_warnings = 200;
 constexpr std::size_t max_text = 1000;
 
@@ -97,6 +98,19 @@ void Journal::on_picture(std::size_t node, std::string_view title, std::string_v
   }
   picture_bytes_ += bytes.size();
   contents_.pictures[key] = bytes;
+}
+
+void Journal::on_row(std::size_t node, std::string_view title,
+                     const std::vector<std::string>& cells) {
+  if (title.empty() && cells.size() != 2)
+    throw std::invalid_argument("a row of the summary takes a label and a text");
+  const std::lock_guard lock(mutex_);
+  std::size_t bytes = title.size();
+  for (const std::string& cell : cells) bytes += cell.size() + 3;
+  if (table_bytes_ + bytes > max_table_bytes)
+    return warn(node, "the report has no room for more rows");
+  table_bytes_ += bytes;
+  contents_.tables[{node, std::string(title)}].push_back(cells);
 }
 
 void Journal::on_call(const engine::CallRecord& call) {

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "apps/command/printing.hpp"
 #include "apps/report/series.hpp"
 #include "apps/run/console.hpp"
 #include "apps/run/result_folder.hpp"
@@ -32,6 +33,7 @@ class Journal : public engine::Observer {
     std::map<Key, std::size_t> warnings;  ///< How often each was given.
     std::map<Key, std::string> results;
     std::map<Key, std::string> pictures;
+    std::map<Key, Rows> tables;  ///< Those without a name belong in the summary.
     std::map<std::string, std::map<Key, Line>, std::less<>> charts;
   };
 
@@ -51,6 +53,8 @@ class Journal : public engine::Observer {
   void on_plot(std::size_t node, std::string_view chart, std::string_view line, Stamp stamp_ns,
                double value) override;
   void on_picture(std::size_t node, std::string_view title, std::string_view bytes) override;
+  void on_row(std::size_t node, std::string_view title,
+              const std::vector<std::string>& cells) override;
   void on_call(const engine::CallRecord& call) override;
   std::string result_path(std::size_t node, const std::string& file_name) override;
 
@@ -68,6 +72,7 @@ class Journal : public engine::Observer {
   std::map<std::size_t, double> progress_;
   std::size_t lines_ = 0;
   std::size_t picture_bytes_ = 0;
+  std::size_t table_bytes_ = 0;
   bool has_started_ = false;
   std::ofstream trace_;
   engine::Clock::time_point begin_;

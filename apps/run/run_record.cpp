@@ -50,6 +50,16 @@ Json nodes_of(const RunRecord& run) {
   return by_name;
 }
 
+/// A calibrator's results are what its run is for, so they also stand at the top of the record.
+Json calibration_of(const RunRecord& run) {
+  Json results = Json::object();
+  for (const auto& [key, json] : run.journal->results) {
+    if (run.graph.nodes[key.first].type->role == PLAIT_ROLE_CALIBRATOR)
+      results[key.second] = Json::parse(json);
+  }
+  return results;
+}
+
 Json edges_of(const RunRecord& run) {
   Json edges = Json::array();
   for (std::size_t i = 0; i < run.graph.edges.size(); ++i) {
@@ -89,6 +99,8 @@ Json to_json(const RunRecord& run) {
     json["peak_memory_mb"] = run.peak_memory_mb;
     json["poses"] = run.trajectory->poses.size();
     json["errors"] = run.evaluation ? to_json(*run.evaluation) : Json();
+    const Json calibration = calibration_of(run);
+    for (const auto& [key, value] : calibration.items()) json.emplace(key, Json(value));
     json["warnings"] = warnings_of(run);
     json["nodes"] = nodes_of(run);
     json["edges"] = edges_of(run);
@@ -107,6 +119,9 @@ Rows summary_of(const RunRecord& run) {
   if (poses > 0) {
     rows.insert(rows.begin(), {"Poses", fmt::format("{}, at {:.1f} ms each", poses,
                                                     1000 * seconds / static_cast<double>(poses))});
+  }
+  for (const auto& [key, table] : run.journal->tables) {
+    if (key.second.empty()) rows.insert(rows.end(), table.begin(), table.end());
   }
   if (!run.evaluation) return rows;
   const Rows errors = to_rows({&*run.evaluation});

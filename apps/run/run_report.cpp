@@ -108,6 +108,13 @@ Report to_report(const RunRecord& run) {
                                        "band is the estimate's own 3σ.",
                                .charts = errors_with_bounds(*run.evaluation, origin_ns)});
   }
+  for (const auto& [key, table] : run.journal->tables) {
+    if (key.second.empty()) continue;
+    report.sections.push_back(
+        {.title = fmt::format("{}: {}", run.graph.nodes[key.first].name, key.second),
+         .table = table,
+         .table_has_header = true});
+  }
   report.sections.push_back(node_charts(run, origin_ns));
   report.sections.push_back(graph_section(run));
   if (run.graph.nodes.size() <= max_nodes) {

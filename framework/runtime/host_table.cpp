@@ -139,8 +139,17 @@ struct HostTable {
     });
   }
 
+  static void row(plait_context* context, const char* title, const char* const* cells,
+                  std::uint32_t count) {
+    serve(context, [&](NodeInstance& node) {
+      std::vector<std::string> texts(count);
+      for (std::uint32_t i = 0; i < count; ++i) texts[i] = text(cells[i]);
+      node.observer_.on_row(node.index_, text(title), texts);
+    });
+  }
+
   static const void* extension(const char* name) {
-    static constexpr plait_report report{sizeof report, &plot, &picture};
+    static constexpr plait_report report{sizeof report, &plot, &picture, &row};
     return std::string_view(text(name)) == PLAIT_REPORT_EXTENSION ? &report : nullptr;
   }
 };

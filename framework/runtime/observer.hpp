@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include <plait/error.hpp>
 #include <plait/time.hpp>
@@ -38,6 +39,8 @@ class Observer {
                        Stamp /*stamp_ns*/, double /*value*/) {}
   virtual void on_picture(std::size_t /*node*/, std::string_view /*title*/,
                           std::string_view /*bytes*/) {}
+  virtual void on_row(std::size_t /*node*/, std::string_view /*title*/,
+                      const std::vector<std::string>& /*cells*/) {}
   virtual void on_call(const CallRecord& /*call*/) {}
 
   /// All nodes have been created, and the first is about to run.

@@ -2,14 +2,28 @@
 find_package(nanoflann REQUIRED)
 find_package(tsl-robin-map REQUIRED)
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(spng REQUIRED IMPORTED_TARGET GLOBAL spng)
+foreach(package spng libturbojpeg yaml-cpp)
+  pkg_check_modules(${package} REQUIRED IMPORTED_TARGET GLOBAL ${package})
+endforeach()
 
 plait_library(plait_cloud cloud/kd_tree.cpp cloud/scan.cpp
   LIBRARIES nanoflann::nanoflann tsl::robin_map)
 plait_library(plait_files files/pose_text.cpp files/result_file.cpp)
-plait_library(plait_image image/png.cpp LIBRARIES PkgConfig::spng)
+plait_library(plait_image image/codecs.cpp LIBRARIES PkgConfig::spng PkgConfig::libturbojpeg)
 plait_library(plait_motion motion/motion_track.cpp)
 plait_library(plait_registration registration/least_squares.cpp registration/plane_alignment.cpp)
-plait_library(plait_rig rig/json_fields.cpp rig/rig_file.cpp rig/rig_model.cpp)
-plait_library(plait_source source/player.cpp LIBRARIES plait_rig)
-plait_library(plait_table table/numbers.cpp table/table_reader.cpp)
+plait_library(plait_rig
+  rig/calibration_file.cpp rig/json_fields.cpp rig/rig_file.cpp rig/rig_model.cpp rig/rig_text.cpp
+  rig/yaml_tree.cpp
+  LIBRARIES plait_table PkgConfig::yaml-cpp)
+plait_library(plait_source source/player.cpp source/point_records.cpp LIBRARIES plait_rig)
+plait_library(plait_table table/columns.cpp table/numbers.cpp table/table_reader.cpp)
+
+# Debian's OpenCVConfig.cmake comes only with the whole of OpenCV, VTK and Qt included.
+find_path(OPENCV_INCLUDE_DIR opencv2/core.hpp PATH_SUFFIXES opencv4 REQUIRED)
+plait_library(plait_opencv image/grey_image.cpp)
+target_include_directories(plait_opencv SYSTEM PUBLIC ${OPENCV_INCLUDE_DIR})
+foreach(module core imgproc features2d calib3d video)
+  find_library(OPENCV_${module}_LIBRARY opencv_${module} REQUIRED)
+  target_link_libraries(plait_opencv PUBLIC ${OPENCV_${module}_LIBRARY})
+endforeach()

@@ -1,4 +1,4 @@
 shipped_plugin(lidar
-  loam_features.cpp loam_matcher.cpp loam_odometry.cpp one_dof_node.cpp one_dof_odometry.cpp
-  rings.cpp scale_search.cpp scan_to_map.cpp surface_points.cpp voxel_plane_map.cpp
+  loam_features.cpp loam_matcher.cpp loam_odometry.cpp nodding_node.cpp one_dof_node.cpp
+  one_dof_odometry.cpp rings.cpp scale_search.cpp scan_to_map.cpp surface_points.cpp voxel_plane_map.cpp
   LIBRARIES plait_cloud plait_files plait_motion plait_registration)

@@ -85,11 +85,20 @@ std::optional<Estimate> OneDofOdometry::estimate_along(const Pair& pair,
   PlaneAlignment alignment =
       align_to_planes(match(pair, previous, motion, options_.scale.outlier_distance), motion, guess,
                       {options_.scale.loss_scale}, rotations());
-  // A direction that is far off puts the walls beside it out of one step's reach.
-  if (options_.final_step && alignment.has_blind_direction())
-    alignment = align(pair, guess, rotations());
+  if (!confirms(pair, alignment)) return std::nullopt;
   if (!options_.final_step && !alignment.has_blind_direction()) alignment.pose = motion;
   return with_camera_rotation(alignment, pair, hints);
+}
+
+/// A direction that is far off, as dark images give, puts the true motion out of one step's reach.
+/// So a surprising result must fit as many points as ICP does from the prediction.
+bool OneDofOdometry::confirms(const Pair& pair, const PlaneAlignment& found) const {
+  const double reach = 2 * options_.scale.loss_scale;
+  const Vector3& predicted = pair.prediction.transform.translation();
+  if (velocity_.is_known() && (found.pose.translation() - predicted).norm() < reach) return true;
+  const PlaneAlignment rival = align(pair, {found.pose.rotation(), predicted}, rotations());
+  return displacement(rival.pose, found.pose) < reach ||
+         rival.equations.rows < found.equations.rows;
 }
 
 PlaneAlignment OneDofOdometry::align(const Pair& pair, const SE3& guess,

@@ -70,6 +70,7 @@ class OneDofOdometry {
   Pair make_pair(const SurfacePoints& current, const MotionHints& hints, double seconds) const;
   Result estimate(const Pair& pair, const MotionHints& hints) const;
   std::optional<Estimate> estimate_along(const Pair& pair, const MotionHints& hints) const;
+  bool confirms(const Pair& pair, const PlaneAlignment& found) const;
   PlaneAlignment align(const Pair& pair, const SE3& guess, const Matrix6& held) const;
   std::vector<PlaneMatch> match(const Pair& pair, const DirectedMatcher& previous,
                                 const SE3& motion, double reach) const;

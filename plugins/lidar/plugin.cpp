@@ -3,6 +3,7 @@
 #include <plait/plait.hpp>
 
 #include "plugins/lidar/loam_odometry.hpp"
+#include "plugins/lidar/nodding_node.hpp"
 #include "plugins/lidar/one_dof_node.hpp"
 #include "plugins/lidar/scan_to_map.hpp"
 
@@ -105,4 +106,5 @@ class ScanToMapNode {
 }  // namespace
 }  // namespace plait::lidar
 
-PLAIT_PLUGIN(plait::lidar::LoamNode, plait::lidar::ScanToMapNode, plait::lidar::OneDofNode)
+PLAIT_PLUGIN(plait::lidar::LoamNode, plait::lidar::ScanToMapNode, plait::lidar::OneDofNode,
+             plait::lidar::NoddingNode)

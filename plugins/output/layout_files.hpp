@@ -7,7 +7,7 @@
 #include <plait/messages.hpp>
 
 #include "plugins/common/files/result_file.hpp"
-#include "plugins/common/image/png.hpp"
+#include "plugins/common/image/codecs.hpp"
 
 namespace plait::output {
 

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "plugins/common/image/png.hpp"
+#include "plugins/common/image/codecs.hpp"
 
 namespace plait::output {
 namespace {

@@ -1,4 +1,6 @@
+find_library(LZF_LIBRARY lzf REQUIRED)
+
 shipped_plugin(recordings
-  kitti_calibration.cpp kitti_frames.cpp kitti_odometry.cpp kitti_raw.cpp recording.cpp
-  trajectory_file.cpp
-  LIBRARIES plait_image plait_source plait_table)
+  cloud_file.cpp file_series.cpp folder.cpp kitti_calibration.cpp kitti_frames.cpp kitti_odometry.cpp
+  kitti_raw.cpp recording.cpp stream_choice.cpp trajectory_file.cpp
+  LIBRARIES plait_image plait_source plait_table ${LZF_LIBRARY})

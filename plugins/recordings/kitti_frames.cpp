@@ -11,7 +11,7 @@
 #include <plait/io/text.hpp>
 
 #include "plugins/common/cloud/azimuth.hpp"
-#include "plugins/common/image/png.hpp"
+#include "plugins/common/image/codecs.hpp"
 
 namespace plait::recordings {
 namespace {
@@ -154,7 +154,7 @@ void KittiStereo::add_to_rig(const Opening& opening,
     rig.T_body_frames[camera_frames.at(side)] = *rig.T_body("cam0") * camera.T_cam0_camera;
     if (!camera_port(opening, side).is_wired()) continue;
     if (camera.camera.width == 0) {
-      const ImageShape shape = PngReader(folders_[side].file(0)).shape();
+      const ImageShape shape = ImageFile(folders_[side].file(0)).shape();
       camera.camera.width = shape.width;
       camera.camera.height = shape.height;
     }

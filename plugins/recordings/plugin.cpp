@@ -26,6 +26,10 @@ constexpr std::array formats{
     Format{"trajectory file", &is_trajectory, &open_trajectory},
 };
 
+/// The other layouts hold such files too, so this one is the last resort.
+constexpr Format folder_of_files{"folder of clouds or images", &is_folder_of_files,
+                                 &open_folder_of_files};
+
 const Format* recognise(const fs::path& path) {
   const auto* format = std::find_if(formats.begin(), formats.end(), [&](const Format& candidate) {
     return candidate.recognises(path);
@@ -37,6 +41,7 @@ std::vector<std::string> format_names() {
   std::vector<std::string> names;
   names.reserve(formats.size());
   for (const Format& format : formats) names.emplace_back(format.name);
+  names.emplace_back(folder_of_files.name);
   return names;
 }
 
@@ -72,6 +77,7 @@ fs::path find_recording(const fs::path& path, const Context& context) {
   if (!near.empty())
     throw InputError(fmt::format("{} holds several recordings; name one of: {}", path.string(),
                                  list_names(near)));
+  if (folder_of_files.recognises(path)) return path;
   throw InputError(fmt::format("{} is none of: {}", path.string(), list_names(format_names())));
 }
 
@@ -83,6 +89,11 @@ class AutoSource {
   void declare(Declaration& node) {
     node.path(path_, "path", "The recording's file or folder", {.required = true});
     player_.declare(node);
+    options_.streams.declare(node);
+    node.param(options_.rate, "rate", "Gives stamps to files that have only frame numbers",
+               {.unit = "Hz", .min = 1e-3, .max = 1e6});
+    node.param(options_.bin_fields, "bin_fields",
+               "The floats of each point in a BIN file, as in 'x y z intensity time'");
     node.choice(time_unit_, "time_unit", "The unit of the stamps in a table",
                 {"auto", "s", "ms", "us", "ns"});
     node.param(options_.kitti_elevation_deg, "kitti_elevation_deg",
@@ -97,7 +108,7 @@ class AutoSource {
     options_.time_unit = units.at(static_cast<std::size_t>(time_unit_));
     try {
       path_ = find_recording(path_, context).string();
-      const Format& format = *recognise(path_);
+      const Format& format = recognise(path_) != nullptr ? *recognise(path_) : folder_of_files;
       format.open({path_, options_, player_, context});
       player_.open(fmt::format("the {} {}", format.name, path_));
       context.set_result("format", fmt::format("\"{}\"", format.name));

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "plugins/common/image/png.hpp"
+#include "plugins/common/image/codecs.hpp"
 
 namespace plait::recordings {
 namespace {
@@ -30,17 +30,14 @@ void Opening::add_images(const Output<Image>& port, const std::string& frame,
                          std::vector<Stamp> stamps_ns,
                          std::function<std::filesystem::path(std::size_t)> file_of) const {
   const std::size_t count = stamps_ns.size();
+  if (count > 0 && port.is_wired()) {
+    const ImageShape shape = ImageFile(file_of(0)).shape();
+    player.set_image_size(frame, shape.width, shape.height);
+  }
   player.add(port,
              {frame, count, [stamps = std::move(stamps_ns)](std::size_t i) { return stamps[i]; },
               [&port, frame, file = std::move(file_of)](std::size_t i, Stamp stamp_ns) {
-                PngReader png(file(i));
-                Ref<Image> image = port.make(sized(&Image::bytes, png.shape().bytes()));
-                image->frame = Name(frame);
-                image->width = png.shape().width;
-                image->height = png.shape().height;
-                image->format = png.shape().format;
-                png.decode(image->bytes);
-                port.emit(stamp_ns, std::move(image));
+                port.emit(stamp_ns, ImageFile(file(i)).to_message(port, frame));
               }});
 }
 

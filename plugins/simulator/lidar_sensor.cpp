@@ -12,6 +12,7 @@ struct Firing {
   double time = 0;  ///< After that of the scan.
   Point origin = Point::Zero();
   std::vector<Point> directions;
+  Point in_scanner = Point::Zero();  ///< The one direction as a nodding scanner reports it.
 };
 
 void aim(const SpinningOptions& lidar, double period, std::size_t column, Firing& firing) {
@@ -33,13 +34,11 @@ void aim(const NoddingOptions& lidar, double period, double time, std::size_t be
          Firing& firing) {
   const double azimuth = lidar.field * (static_cast<double>(beam) / (lidar.beams - 1) - 0.5);
   firing.time = period * azimuth / (2 * pi);
-  // Up and down at a constant rate, and level at time zero.
-  const double phase = std::remainder((time + firing.time) * lidar.tilt_rate / lidar.max_tilt, 4);
-  const double tilt =
-      lidar.max_tilt * (std::abs(phase) <= 1 ? phase : std::copysign(2, phase) - phase);
-  const Quaternion gimbal = so3::exp({tilt, 0, 0});
+  const Quaternion gimbal = so3::exp({lidar.tilt(time + firing.time), 0, 0});
   firing.origin = (gimbal * Vector3(0, lidar.axis_offset.x(), lidar.axis_offset.y())).cast<float>();
-  firing.directions = {(gimbal * Vector3(std::sin(azimuth), 0, std::cos(azimuth))).cast<float>()};
+  const Vector3 in_scanner(std::sin(azimuth), 0, std::cos(azimuth));
+  firing.directions = {(gimbal * in_scanner).cast<float>()};
+  firing.in_scanner = in_scanner.cast<float>();
 }
 
 }  // namespace
@@ -77,7 +76,7 @@ std::vector<Echo> simulate_scan(const Scene& scene, double time, bool has_skew, 
         const float range =
             hits[beam].distance + static_cast<float>(lidar.noise) * own.rough_normal();
         blocks[begin / firings_per_block].push_back(
-            {firing.origin + range * firing.directions[beam],
+            {range * (lidar.nodding ? firing.in_scanner : firing.directions[beam]),
              scene.world.reflectance(hits[beam], beam_divergence), static_cast<float>(firing.time),
              static_cast<std::uint16_t>(beam)});
       }

@@ -11,7 +11,7 @@
 namespace plait::simulator {
 
 struct Echo {
-  Point point;  ///< In the LiDAR's frame at the time of the measurement.
+  Point point;  ///< In the scanner's frame at the time of the measurement.
   float intensity;
   float time;  ///< After that of the scan.
   std::uint16_t ring;

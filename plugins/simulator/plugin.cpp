@@ -43,6 +43,7 @@ class SceneSource {
     player_.set_rig(scene.rig);
     const SourceOutputs& ports = player_.ports();
     if (scene.lidar) add_lidar(context.parallel());
+    if (scene.lidar && scene.lidar->nodding) add_gimbal();
     if (scene.camera) add_camera(ports.camera, "camera", Part::camera, context.parallel());
     if (scene.camera)
       add_camera(ports.camera_right, "camera_right", Part::camera_right, context.parallel());
@@ -115,6 +116,19 @@ class SceneSource {
           fill(cloud->times, &Echo::time);
           fill(cloud->rings, &Echo::ring);
           port.emit(stamp_ns, std::move(cloud));
+        });
+  }
+
+  /// Its encoder is read five times for each line.
+  void add_gimbal() {
+    const Output<Gimbal>& port = player_.ports().gimbal;
+    add(port, "lidar", {5 * scene_->lidar->schedule.rate},
+        [&port, lidar = *scene_->lidar->nodding](std::size_t /*index*/, double time,
+                                                 Stamp stamp_ns) {
+          port.emit(stamp_ns, Gimbal{Name("lidar"),
+                                     lidar.tilt(time),
+                                     Vector3::UnitX(),
+                                     {0, lidar.axis_offset.x(), lidar.axis_offset.y()}});
         });
   }
 

@@ -48,6 +48,12 @@ struct NoddingOptions {
   double max_tilt = 0;
   double tilt_rate = 0;
   Vector2 axis_offset = Vector2::Zero();  ///< Of the sensing point, in y and z.
+
+  /// Up and down at a constant rate, and level at time zero.
+  double tilt(double time) const {
+    const double phase = std::remainder(time * tilt_rate / max_tilt, 4);
+    return max_tilt * (std::abs(phase) <= 1 ? phase : std::copysign(2, phase) - phase);
+  }
 };
 
 struct LidarOptions {

@@ -6,7 +6,7 @@
 #include <opencv2/imgproc.hpp>
 #include <opencv2/video/tracking.hpp>
 
-#include "plugins/vision/opencv_view.hpp"
+#include "plugins/common/image/opencv_view.hpp"
 #include "plugins/vision/orb.hpp"
 #include "plugins/vision/patch.hpp"
 

@@ -5,7 +5,7 @@
 
 #include <opencv2/features2d.hpp>
 
-#include "plugins/vision/opencv_view.hpp"
+#include "plugins/common/image/opencv_view.hpp"
 
 namespace plait::vision {
 namespace {

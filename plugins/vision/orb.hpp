@@ -6,7 +6,7 @@
 
 #include <plait/context.hpp>
 
-#include "plugins/vision/grey_image.hpp"
+#include "plugins/common/image/grey_image.hpp"
 
 namespace plait::vision {
 

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "plugins/vision/grey_image.hpp"
+#include "plugins/common/image/grey_image.hpp"
 
 namespace plait::vision {
 

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 #include <opencv2/imgproc.hpp>
 
-#include "plugins/vision/opencv_view.hpp"
+#include "plugins/common/image/opencv_view.hpp"
 
 namespace plait::vision {
 namespace {

@@ -7,7 +7,7 @@
 #include <plait/geometry/camera.hpp>
 #include <plait/geometry/se3.hpp>
 
-#include "plugins/vision/grey_image.hpp"
+#include "plugins/common/image/grey_image.hpp"
 
 namespace plait::vision {
 

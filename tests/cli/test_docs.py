@@ -32,12 +32,12 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_examples_of_files_are_valid(plait):
-    for text in blocks("pipelines.md", "json") + blocks("algorithms.md", "json"):
+    for text in blocks("pipelines.md", "json") + blocks("algorithms.md", "json") + blocks("calibration.md", "json"):
         (plait.folder / "pipeline.json").write_text(text)
         plait("check", "pipeline.json")
     (plait.folder / "scene.json").write_text(blocks("simulator.md", "json")[0])
     assert plait.run("loam", "sim:scene.json", "--to", 0.2)["poses"] == 3
-    (plait.folder / "rig.json").write_text(blocks("recordings.md", "json")[0])
+    (plait.folder / "rig.json").write_text(blocks("rigs.md", "json")[0])
     assert plait.run("loam", tiny_kitti.raw(plait.folder), "--rig", "rig.json")["poses"] == 4
 
 

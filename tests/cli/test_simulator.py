@@ -103,10 +103,18 @@ def test_a_spinning_lidar_in_motion_measures_the_room(plait):
 
 def test_the_nodding_scanner_follows_its_gimbal_and_axis_offset(plait):
     source = scene(plait, "yun-indoor", world={**ROOM, "boards": None})
-    seen = plait.probe(source, ["rig", "lidar", "truth"], *EXACT, "--to", 1)
+    plait.run(plait.pipeline({
+        "input": {"type": "recordings.auto", "params": {"path": "${input}"}},
+        "nodding": {"type": "lidar.nodding", "inputs": {"line": "input.lidar", "gimbal": "input.gimbal"}},
+        "probe": {"type": "probe.log", "inputs": {"streams": [
+            "input.rig", "input.lidar", "input.truth", "nodding.lines", "nodding.sweeps"]}}}), source, *EXACT, "--to", 1.5)
+    seen = plait.probed()
     rotations, positions = sensor_poses(seen, "lidar")
-    assert len(seen["lidar"]) == 41
-    for line in seen["lidar"][::8]:
+    assert len(seen["lidar"]) == len(seen["nodding.lines"]) == 61
+    assert not np.reshape(seen["lidar"][8]["points"], (-1, 3))[:, 1].any()
+    assert [len(sweep["times"]) // 1081 for sweep in seen["nodding.sweeps"]] == [20, 37, 4]
+    assert np.ptp(seen["nodding.sweeps"][1]["times"]) == approx(60 / 64, abs=0.025)
+    for line in seen["nodding.lines"][:41:8]:
         azimuths = np.radians(np.arange(-135, 135.1, 0.25))
         travelled = 64 * (line["stamp"] / 1e9 + azimuths / (2 * np.pi) / 40)
         gimbal = Rotation.from_euler("x", np.where(travelled < 30, travelled, 60 - travelled), degrees=True)

@@ -29,7 +29,7 @@ def test_help_and_misuse(plait):
 @pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.stem)
 def test_shipped_pipelines_pass_the_check_and_the_schema(plait, file):
     resolved = plait.json("check", file.stem)["pipeline"]
-    assert resolved["nodes"]["input"]["type"] == "recordings.auto"
+    assert resolved["nodes"]["input"]["type"] == ("calibration.pairs" if file.stem == "calibrate-points" else "recordings.auto")
     schema = plait.json("schema")
     jsonschema.validate(json.loads(file.read_text()), schema)
     jsonschema.validate(resolved, schema)

@@ -22,6 +22,20 @@ struct Nearest {
   bool full() const { return index.has_value(); }
 };
 
+struct Within {
+  float squared_radius;
+  std::vector<std::uint32_t> indices{};
+
+  // NOLINTBEGIN(readability-identifier-naming): nanoflann's names.
+  bool addPoint(float /*squared_distance*/, std::uint32_t index) {
+    indices.push_back(index);
+    return true;
+  }
+  float worstDist() const { return squared_radius; }
+  // NOLINTEND(readability-identifier-naming)
+  static bool full() { return true; }
+};
+
 constexpr std::size_t leaf_size = 16;
 constexpr std::size_t max_neighbours = 64;
 
@@ -59,6 +73,12 @@ std::optional<std::uint32_t> KdTree::nearest(const Point& query, float max_dista
   Nearest result{max_distance * max_distance};
   index_->tree.findNeighbors(result, query.data(), {});
   return result.index;
+}
+
+std::vector<std::uint32_t> KdTree::within(const Point& query, float radius) const {
+  Within result{radius * radius};
+  index_->tree.findNeighbors(result, query.data(), {});
+  return std::move(result.indices);
 }
 
 std::span<std::uint32_t> KdTree::nearest(const Point& query,

@@ -25,6 +25,9 @@ class KdTree {
   /// Fills `indices` with the nearest points, nearest first, and returns the part that it filled.
   std::span<std::uint32_t> nearest(const Point& query, std::span<std::uint32_t> indices) const;
 
+  /// In no particular order, but always the same one.
+  std::vector<std::uint32_t> within(const Point& query, float radius) const;
+
  private:
   struct Index;
   std::unique_ptr<Index> index_;

@@ -135,6 +135,10 @@ std::vector<double> read_numbers(const JsonValue& list, std::size_t fewest, std:
   return std::vector<double>(fewest);
 }
 
+std::string json_text(std::string_view text) {
+  return nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
+
 JsonValue read_json_file(const std::filesystem::path& file, Faults& faults) {
   return read_json(file, faults);
 }

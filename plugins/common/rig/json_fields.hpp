@@ -62,6 +62,9 @@ class JsonFields {
 std::vector<double> read_numbers(const JsonValue& list, std::size_t fewest, std::size_t most,
                                  Faults& faults);
 
+/// Any text as a JSON string, in its quotes.
+std::string json_text(std::string_view text);
+
 /// Out of line, so that the parser is compiled once.
 JsonValue read_json_file(const std::filesystem::path& file, Faults& faults);
 

@@ -4,19 +4,16 @@
 
 #include <fmt/format.h>
 
+#include <plait/io/text.hpp>
+
+#include "plugins/common/rig/calibration_file.hpp"
 #include "plugins/common/rig/json_fields.hpp"
+#include "plugins/common/rig/yaml_tree.hpp"
 
 namespace plait {
 namespace {
 
 using Kind = JsonValue::Kind;
-
-struct Link {
-  std::string parent;
-  std::string child;
-  SE3 T_parent_child;
-  Place place;
-};
 
 std::vector<std::string> frame_names(const RigModel& rig) {
   std::vector<std::string> names{rig.body};
@@ -78,8 +75,10 @@ Camera read_camera(const JsonValue& written, Faults& faults) {
   JsonFields fields(written, faults);
   Camera camera;
   camera.lens = static_cast<Lens>(fields.choice("lens", {"radial_tangential", "equidistant"}));
-  camera.width = static_cast<std::uint32_t>(fields.integer("width", {1, 65'535}));
-  camera.height = static_cast<std::uint32_t>(fields.integer("height", {1, 65'535}));
+  if (fields.has("width") || fields.has("height")) {
+    camera.width = static_cast<std::uint32_t>(fields.integer("width", {1, 65'535}));
+    camera.height = static_cast<std::uint32_t>(fields.integer("height", {1, 65'535}));
+  }
   camera.fx = fields.number("fx", positive);
   camera.fy = fields.number("fy", positive);
   camera.cx = fields.number("cx");
@@ -111,6 +110,31 @@ bool check_frame(const std::string& frame, const Place& place, const RigModel& r
   return false;
 }
 
+/// A sensor may have a model and no place yet, as before a calibration.
+void check_sensor(const JsonValue& entry, const RigModel& rig, Faults& faults) {
+  if (std::count(sensor_frames.begin(), sensor_frames.end(), entry.key) == 0)
+    check_frame(entry.key, entry.place, rig, faults);
+}
+
+void apply_calibration(Calibration calibration, RigModel& rig, Faults& faults) {
+  if (rig.body.empty())
+    rig.body = calibration.links.empty() ? "camera" : calibration.links[0].parent;
+  apply_links(std::move(calibration.links), rig, faults);
+  for (const auto& [frame, camera] : calibration.cameras) rig.cameras[frame] = camera;
+  for (const auto& [frame, noise] : calibration.imus) rig.imus[frame] = noise;
+  for (const auto& [frame, offset] : calibration.time_offsets)
+    rig.time_offsets_ns[frame] = to_nanoseconds(offset);
+}
+
+/// The one camera of another program's file.
+Camera read_camera_file(const JsonValue& name, Faults& faults) {
+  const Calibration calibration = read_calibration(name.place.resolve(name.text), faults);
+  if (calibration.cameras.size() == 1) return calibration.cameras.begin()->second;
+  faults.add(name.place, fmt::format("{} holds {} cameras, not one; name it under 'include'",
+                                     name.text, calibration.cameras.size()));
+  return {};
+}
+
 }  // namespace
 
 void apply_rig(const JsonValue& written, RigModel& rig, Faults& faults) {
@@ -123,6 +147,10 @@ void apply_rig(const JsonValue& written, RigModel& rig, Faults& faults) {
   const JsonValue* body =
       rig.body.empty() ? fields.required("body", Kind::text) : fields.optional("body", Kind::text);
   if (body != nullptr && rig.body.empty()) rig.body = body->text;
+  for (const JsonValue& name : fields.items("include", Kind::array)) {
+    if (name.expect(Kind::text, faults))
+      apply_calibration(read_calibration(name.place.resolve(name.text), faults), rig, faults);
+  }
   std::vector<Link> links;
   for (const JsonValue& link : fields.items("transforms", Kind::array))
     links.push_back(read_link(link, faults));
@@ -131,15 +159,16 @@ void apply_rig(const JsonValue& written, RigModel& rig, Faults& faults) {
     rig.move_body(body->text);
 
   for (const JsonValue& camera : fields.items("cameras", Kind::object)) {
-    check_frame(camera.key, camera.place, rig, faults);
-    rig.cameras[camera.key] = read_camera(camera, faults);
+    check_sensor(camera, rig, faults);
+    rig.cameras[camera.key] =
+        camera.kind == Kind::text ? read_camera_file(camera, faults) : read_camera(camera, faults);
   }
   for (const JsonValue& imu : fields.items("imus", Kind::object)) {
-    check_frame(imu.key, imu.place, rig, faults);
+    check_sensor(imu, rig, faults);
     rig.imus[imu.key] = read_imu(imu, faults);
   }
   for (const JsonValue& offset : fields.items("time_offsets", Kind::object)) {
-    check_frame(offset.key, offset.place, rig, faults);
+    check_sensor(offset, rig, faults);
     if (offset.expect(Kind::number, faults))
       rig.time_offsets_ns[offset.key] = to_nanoseconds(offset.number);
   }
@@ -148,7 +177,12 @@ void apply_rig(const JsonValue& written, RigModel& rig, Faults& faults) {
 
 void apply_rig_file(const std::filesystem::path& file, RigModel& rig) {
   Faults faults;
-  apply_rig(read_json_file(file, faults), rig, faults);
+  if (is_directory(file) ||
+      read_text(file, max_tree_bytes).find("plait_rig") == std::string::npos) {
+    apply_calibration(read_calibration(file, faults), rig, faults);
+  } else {
+    apply_rig(read_json_file(file, faults), rig, faults);
+  }
   faults.throw_if_any();
 }
 

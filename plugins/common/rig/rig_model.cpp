@@ -28,6 +28,26 @@ void RigModel::move_body(const std::string& frame) {
   body = frame;
 }
 
+void RigModel::place(const std::string& a, const std::string& b, const SE3& T_a_b) {
+  const std::string usual_body = body;
+  move_body(a);
+  if (b == "camera" && a != "camera_right" && T_body("camera_right"))
+    T_body_frames["camera_right"] = T_a_b * T_body(b)->inverse() * *T_body("camera_right");
+  T_body_frames[b] = T_a_b;
+  move_body(usual_body);
+}
+
+RigModel RigModel::of(const Rig& rig) {
+  RigModel model{rig.body.str()};
+  for (const auto& [frame, T_body_frame, offset_ns] : rig.frames) {
+    if (frame != rig.body) model.T_body_frames[frame.str()] = unpack(T_body_frame);
+    if (offset_ns != 0) model.time_offsets_ns[frame.str()] = offset_ns;
+  }
+  for (const auto& [frame, camera] : rig.cameras) model.cameras[frame.str()] = camera;
+  for (const auto& [frame, noise] : rig.imus) model.imus[frame.str()] = noise;
+  return model;
+}
+
 Ref<Rig> RigModel::to_message(const Output<Rig>& output) const {
   Ref<Rig> rig = output.make(sized(&Rig::frames, T_body_frames.size() + 1),
                              sized(&Rig::cameras, cameras.size()), sized(&Rig::imus, imus.size()));

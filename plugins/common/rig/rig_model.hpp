@@ -3,6 +3,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include <plait/messages.hpp>
 #include <plait/ports.hpp>
@@ -23,8 +24,16 @@ struct RigModel {
   /// Makes another of its frames the body.
   void move_body(const std::string& frame);
 
+  /// Moves frame b against all others, so that T_a_b holds. A stereo pair moves as one.
+  void place(const std::string& a, const std::string& b, const SE3& T_a_b);
+
+  static RigModel of(const Rig& rig);
   Ref<Rig> to_message(const Output<Rig>& output) const;
 };
+
+/// The frames of the sensors that sources offer.
+inline const std::vector<std::string> sensor_frames{"lidar", "camera", "camera_right",
+                                                    "imu",   "gnss",   "wheel"};
 
 /// The axis of the body that is nearest to up, with its sign, if the camera or LiDAR is upright.
 Vector3 up_axis(const Rig& rig);

@@ -11,6 +11,8 @@ namespace plait {
 void Player::declare(Declaration& node) {
   ports_.declare(node);
   node.path(rig_file_, "rig", "A rig file to lay over the recording's own calibration");
+  node.param(assumes_origin_, "assume_origin",
+             "Whether a sensor that the rig does not place is at the body's origin, or left out");
   node.param(from_, "from", "Start this long after the first measurement", {.unit = "s", .min = 0});
   node.param(to_, "to", "Stop this long after the first measurement; 0 plays to the end",
              {.unit = "s", .min = 0});
@@ -21,19 +23,46 @@ const RigModel& Player::set_rig(const RigModel& recorded) {
   if (!rig_file_.empty()) apply_rig_file(rig_file_, rig_);
   T_recorded_body_ = rig_.T_body(recorded.body).value_or(SE3()).inverse();
   // A misspelt frame would leave the recording's own transform in force, unnoticed.
-  const std::vector<std::string> sensors{"lidar", "camera", "camera_right", "imu", "gnss", "wheel"};
   for (const auto& [frame, T] : rig_.T_body_frames) {
-    if (recorded.T_body(frame) || std::count(sensors.begin(), sensors.end(), frame) != 0) continue;
+    if (recorded.T_body(frame) ||
+        std::count(sensor_frames.begin(), sensor_frames.end(), frame) != 0)
+      continue;
     warnings_.push_back(fmt::format("{} adds the frame '{}', which is no sensor's{}", rig_file_,
-                                    frame, suggest(frame, sensors)));
+                                    frame, suggest(frame, sensor_frames)));
   }
   return rig_;
 }
 
-void Player::add(const OutputPort& port, Stream stream) {
+void Player::set_image_size(const std::string& frame, std::uint32_t width, std::uint32_t height) {
+  const auto camera = rig_.cameras.find(frame);
+  if (camera == rig_.cameras.end() || camera->second.width != 0) return;
+  camera->second.width = width;
+  camera->second.height = height;
+}
+
+bool Player::admit(const OutputPort& port, const std::string& frame) {
   settled_.push_back(&port);
+  if (!port.is_wired()) return false;
+  if (frame.empty() || !ports_.rig.is_wired()) return true;
+  // An antenna's place matters little, and it has no rotation.
+  if (!rig_.T_body(frame) && (assumes_origin_ || frame == "gnss"))
+    rig_.T_body_frames[frame] = SE3();
+  std::string reason;
+  if (!rig_.T_body(frame))
+    reason = fmt::format("nothing says where '{}' is from '{}'; give the transform with --rig",
+                         frame, rig_.body);
+  if (frame.starts_with("camera") && !rig_.cameras.contains(frame))
+    reason = fmt::format("nothing gives the intrinsics of '{}'; give them with --rig", frame);
+  if (reason.empty()) return true;
+  port.set_absent(reason);
+  warnings_.push_back(reason);
+  return false;
+}
+
+void Player::add(const OutputPort& port, Stream stream) {
+  if (!admit(port, stream.frame)) return;
   const Stamp offset_ns = rig_.time_offset_ns(stream.frame);
-  if (port.is_wired()) cursors_.push_back({&port, std::move(stream), offset_ns});
+  cursors_.push_back({&port, std::move(stream), offset_ns});
 }
 
 void Player::add_truth(std::size_t count, std::function<Stamp(std::size_t)> stamp_of,
@@ -52,7 +81,7 @@ void Player::set_absent(const OutputPort& port, const std::string& reason) {
 void Player::open(const std::string& what) {
   for (const OutputPort* port : std::initializer_list<const OutputPort*>{
            &ports_.lidar, &ports_.camera, &ports_.camera_right, &ports_.imu, &ports_.gnss,
-           &ports_.wheel, &ports_.truth}) {
+           &ports_.wheel, &ports_.truth, &ports_.gimbal}) {
     if (std::count(settled_.begin(), settled_.end(), port) == 0)
       port->set_absent(what + " has none");
   }

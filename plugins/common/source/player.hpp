@@ -32,6 +32,10 @@ class Player {
   /// Lays the user's rig file over the recording's rig, and returns the outcome.
   const RigModel& set_rig(const RigModel& recorded);
 
+  /// For a camera whose calibration does not give its size.
+  void set_image_size(const std::string& frame, std::uint32_t width, std::uint32_t height);
+
+  /// A sensor of which the rig knows too little becomes absent instead.
   void add(const OutputPort& port, Stream stream);
 
   /// `pose_of` gives poses of the body of the rig as it was recorded.
@@ -56,6 +60,7 @@ class Player {
     std::size_t out_of_order = 0;
   };
 
+  bool admit(const OutputPort& port, const std::string& frame);
   static Stamp stamp_at(const Cursor& cursor, std::size_t index);
   void seek(Cursor& cursor, Stamp earliest_ns) const;
   void choose_span();
@@ -63,6 +68,7 @@ class Player {
 
   SourceOutputs ports_;
   std::string rig_file_;
+  bool assumes_origin_ = false;
   double from_ = 0;
   double to_ = 0;
 

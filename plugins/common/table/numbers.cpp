@@ -64,6 +64,12 @@ std::optional<Stamp> parse_stamp(std::string_view text, TimeUnit unit) {
   return *rough < 0 ? -size : size;
 }
 
+TimeUnit unit_of_date(double size) {
+  if (size >= 1e17) return TimeUnit::nanoseconds;
+  if (size >= 1e14) return TimeUnit::microseconds;
+  return size >= 1e11 ? TimeUnit::milliseconds : TimeUnit::seconds;
+}
+
 std::optional<Stamp> parse_date_time(std::string_view text) {
   namespace chrono = std::chrono;
   if (text.ends_with('Z')) text.remove_suffix(1);

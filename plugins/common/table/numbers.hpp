@@ -19,6 +19,9 @@ std::optional<double> parse_number(std::string_view text);
 /// As parse_number, without the rounding of a double. Nothing if a Stamp cannot hold it.
 std::optional<Stamp> parse_stamp(std::string_view text, TimeUnit unit);
 
+/// The unit in which a number of this size is a date after 1973, or else seconds.
+TimeUnit unit_of_date(double size);
+
 /// "2011-09-26 13:04:32.351950336" as UTC. A "T" may part date and time, and a "Z" may follow.
 std::optional<Stamp> parse_date_time(std::string_view text);
 

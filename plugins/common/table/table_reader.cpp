@@ -163,10 +163,7 @@ Stamp TableReader::stamp(std::size_t column, TimeUnit unit) const {
 TimeUnit TableReader::guess_time_unit(std::size_t column) const {
   if (const auto unit = header_.empty() ? std::nullopt : unit_in_name(header_[column]))
     return *unit;
-  const double size = std::abs(parse_number(cell(column)).value_or(0));
-  if (size >= 1e17) return TimeUnit::nanoseconds;
-  if (size >= 1e14) return TimeUnit::microseconds;
-  return size >= 1e11 ? TimeUnit::milliseconds : TimeUnit::seconds;
+  return unit_of_date(std::abs(parse_number(cell(column)).value_or(0)));
 }
 
 }  // namespace plait

@@ -59,6 +59,7 @@ class TableReader {
   /// In lower case, and empty if no line above the rows names every column.
   const std::vector<std::string>& header() const { return header_; }
 
+  std::size_t line() const { return lines_.line(); }
   std::string_view cell(std::size_t column) const { return cells_.at(column); }
   double number(std::size_t column) const { return lines_.number(cell(column)); }
 

@@ -4,6 +4,7 @@
 #include <exception>
 #include <mutex>
 #include <string>
+#include <vector>
 
 #include <plait/abi.h>
 #include <plait/error.hpp>
@@ -104,6 +105,20 @@ class Context {
   /// Shows a PNG or JPEG file, given by its bytes, in the run's report.
   void picture(const std::string& title, const void* bytes, std::size_t size) const {
     if (report_ != nullptr) report_->picture(context_, title.c_str(), bytes, size);
+  }
+
+  /// Adds a row to a table in the run's report. The first is the header.
+  void row(const std::string& title, const std::vector<std::string>& cells) const {
+    std::vector<const char*> texts;
+    texts.reserve(cells.size());
+    for (const std::string& cell : cells) texts.push_back(cell.c_str());
+    if (report_ != nullptr)
+      report_->row(context_, title.c_str(), texts.data(), static_cast<std::uint32_t>(texts.size()));
+  }
+
+  /// Adds a line to the summary that ends the run.
+  void summarise(const std::string& label, const std::string& text) const {
+    row("", {label, text});
   }
 
   const plait_host* host() const { return host_; }

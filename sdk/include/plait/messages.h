@@ -111,6 +111,15 @@ typedef struct plait_wheel {
   double covariance[36]; /* Linear, then angular. All zero if unknown. */
 } plait_wheel;
 
+/* "plait.Gimbal": the turn of a gimbal that carries a planar scanner. A point p of one of the
+ * scanner's lines lies at Rotation(axis, angle) * (p + offset) in the frame. */
+typedef struct plait_gimbal {
+  plait_name frame;
+  double angle;
+  double axis[3];   /* Of length 1. */
+  double offset[3]; /* Of the sensing point from the axis, at angle zero. */
+} plait_gimbal;
+
 /* ---- The rig --------------------------------------------------------------------------------- */
 
 typedef struct plait_rig_frame {
@@ -127,7 +136,7 @@ enum {
 /* The centre of the top left pixel is (0, 0). */
 typedef struct plait_rig_camera {
   plait_name frame;
-  uint32_t width, height;
+  uint32_t width, height; /* Zero if unknown. */
   uint32_t lens;
   uint32_t reserved; /* Zero. */
   double fx, fy, cx, cy;

@@ -129,6 +129,15 @@ struct Wheel {
   Eigen::Matrix<double, 6, 6, Eigen::DontAlign> covariance = Matrix6::Zero();
 };
 
+struct Gimbal {
+  static constexpr Type type{"plait.Gimbal", 1};
+
+  Name frame;
+  double angle = 0;
+  Vector3 axis = Vector3::UnitX();
+  Vector3 offset = Vector3::Zero();
+};
+
 struct ImuNoise {
   double gyro_noise = 0;
   double accel_noise = 0;

@@ -124,6 +124,11 @@ class Ref {
   T* operator->() const { return static_cast<T*>(message_->data); }
   const plait_message* message() const { return message_; }
 
+  /// Ends the filling, for a message that is to be both sent and kept.
+  friend Ref<const T> share(Ref filled) {
+    return {filled.host_, std::exchange(filled.message_, nullptr)};
+  }
+
  private:
   const plait_host* host_ = nullptr;
   const plait_message* message_ = nullptr;

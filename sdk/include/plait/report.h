@@ -1,4 +1,4 @@
-/* An extension of the host: a node adds charts and pictures to the run's report.
+/* An extension of the host: a node adds charts, pictures and tables to the run's report.
  * The rules of abi.h hold here too. */
 #ifndef PLAIT_REPORT_H
 #define PLAIT_REPORT_H
@@ -21,6 +21,10 @@ typedef struct plait_report {
    * Those that the page has no room for, beyond about 1.5 MB in all, are left out with a warning.
    */
   void (*picture)(plait_context* context, const char* title, const void* bytes, uint64_t size);
+
+  /* Adds a row to this node's table of that title. The first row is the header. Rows of two cells
+   * with an empty title, a label and its text, go to the summary that ends the run. */
+  void (*row)(plait_context* context, const char* title, const char* const* cells, uint32_t count);
 } plait_report;
 
 #endif

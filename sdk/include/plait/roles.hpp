@@ -65,6 +65,7 @@ struct SourceOutputs {
   Output<Gnss> gnss;
   Output<Wheel> wheel;
   Output<Pose> truth;
+  Output<Gimbal> gimbal;
 
   void declare(Declaration& node) {
     node.output(rig, "rig", "Where the sensors are on the body");
@@ -75,6 +76,8 @@ struct SourceOutputs {
     node.output(gnss, "gnss", "Satellite positions");
     node.output(wheel, "wheel", "Velocity from wheel encoders");
     node.output(truth, "truth", "The body's true pose, for evaluation only");
+    node.output(gimbal, "gimbal",
+                "The angle of a nodding LiDAR, whose scans are then single lines");
   }
 };
 

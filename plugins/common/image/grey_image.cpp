@@ -1,11 +1,11 @@
-#include "plugins/vision/grey_image.hpp"
+#include "plugins/common/image/grey_image.hpp"
 
 #include <fmt/format.h>
 #include <opencv2/imgproc.hpp>
 
-#include "plugins/vision/opencv_view.hpp"
+#include "plugins/common/image/opencv_view.hpp"
 
-namespace plait::vision {
+namespace plait {
 
 GreyImage to_grey(const Image& image, const Camera& camera) {
   if (image.width != camera.width || image.height != camera.height) {
@@ -49,4 +49,4 @@ Pyramid::Pyramid(GreyImage image, int levels, double scale_factor) {
   }
 }
 
-}  // namespace plait::vision
+}  // namespace plait

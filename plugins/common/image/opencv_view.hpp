@@ -3,9 +3,9 @@
 
 #include <opencv2/core.hpp>
 
-#include "plugins/vision/grey_image.hpp"
+#include "plugins/common/image/grey_image.hpp"
 
-namespace plait::vision {
+namespace plait {
 
 /// Shares the pixels. OpenCV has no constant image, so the caller must keep to the constness.
 inline cv::Mat as_mat(const GreyImage& image) {
@@ -14,4 +14,4 @@ inline cv::Mat as_mat(const GreyImage& image) {
   return {image.height, image.width, CV_8UC1, const_cast<std::uint8_t*>(image.pixels.data())};
 }
 
-}  // namespace plait::vision
+}  // namespace plait

@@ -7,7 +7,7 @@
 #include <plait/geometry/so3.hpp>
 #include <plait/messages.hpp>
 
-namespace plait::vision {
+namespace plait {
 
 /// An 8-bit image that owns its pixels, in rows without padding.
 struct GreyImage {
@@ -73,4 +73,4 @@ class Pyramid {
   std::vector<GreyImage> images_;
 };
 
-}  // namespace plait::vision
+}  // namespace plait
