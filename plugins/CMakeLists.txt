@@ -17,6 +17,8 @@ add_custom_target(shipped_plugins)
 
 add_subdirectory(calibration)
 add_subdirectory(fusion)
+add_subdirectory(inertial)
+add_subdirectory(initializers)
 add_subdirectory(lidar)
 add_subdirectory(open3d)
 add_subdirectory(output)

@@ -7,37 +7,18 @@ import shlex
 import statistics
 import subprocess
 import tempfile
-import time
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-BUILD = pathlib.Path(__file__).resolve().parents[1] / "build"
-PLAIT = str(BUILD / "bin" / "plait")
+import inertial_bench
+from runs import BUILD, PLAIT, Record, print_table, run_in, timed
+
 PIPELINES = ["stereo", "loam", "lc-vlo"]
 SCENES = ["town", "highway", "tunnel", "night", "handheld"]
 
-Record = dict[str, Any]
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"\n## {title}\n")
-    for fixed in (header, ["---"] * len(header)):
-        print("| " + " | ".join(fixed) + " |")
-    for row in rows:
-        print("| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |", flush=True)
-
-
-def timed(command: Sequence[str]) -> tuple[float, subprocess.CompletedProcess[str]]:
-    begin = time.perf_counter()
-    process = subprocess.run(command, capture_output=True, text=True)
-    return time.perf_counter() - begin, process
-
 
 def run(pipeline: str, source: str, *options: str) -> Record:
-    """The record of a run, with the time of the whole process."""
     with tempfile.TemporaryDirectory() as folder:
-        seconds, process = timed([PLAIT, "run", pipeline, source, "-o", folder, "--json", *options])
-    return {**json.loads(process.stdout), "process_seconds": seconds}
+        return run_in(pathlib.Path(folder), pipeline, source, *options)
 
 
 def error_of(record: Record, key: str) -> str:
@@ -68,6 +49,8 @@ def measure_engine() -> None:
 def measure_scenes(pipelines: Sequence[str], scenes: Sequence[str]) -> None:
     def cell(pipeline: str, scene: str) -> str:
         record = run(pipeline, f"sim:{scene}")
+        if record["status"] != "done":
+            return str(record["message"])
         return f"{error_of(record, 't_rel_percent')} % / {error_of(record, 'ate_rmse_m')} m"
     print_table("Simulated: KITTI metric / ATE", ["Scene", *(f"`{name}`" for name in pipelines)],
                 ([f"`{scene}`", *(cell(name, scene) for name in pipelines)] for scene in scenes))
@@ -111,7 +94,8 @@ def measure_recording(recording: str, pipelines: Sequence[str], peers: dict[str,
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("what", nargs="*", default=["engine", "scenes", "growth"],
-                        help="engine, scenes, growth, or the path of a recording; by default the first three")
+                        help="engine, scenes, growth, yun, vio, or a recording's path; by default the first three")
+    parser.add_argument("--seeds", type=int, default=10, help="for yun and vio; by default 10")
     parser.add_argument("--pipeline", action="append", help=f"instead of {', '.join(PIPELINES)}")
     parser.add_argument("--scene", action="append", help=f"instead of {', '.join(SCENES)}")
     parser.add_argument("--peer", action="append", default=[], metavar="NAME=COMMAND",
@@ -127,6 +111,11 @@ def main() -> None:
             measure_scenes(pipelines, arguments.scene or SCENES)
         elif what == "growth":
             measure_growth(pipelines)
+        elif what == "yun":
+            for scene in arguments.scene or ["yun-indoor", "yun-outdoor"]:
+                inertial_bench.measure_yun(scene, range(1, arguments.seeds + 1))
+        elif what == "vio":
+            inertial_bench.measure_vio(arguments.scene or ["handheld"], range(1, arguments.seeds + 1))
         else:
             measure_recording(what, pipelines, dict(peer.split("=", 1) for peer in arguments.peer))
 

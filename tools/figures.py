@@ -8,10 +8,10 @@ import tempfile
 from typing import Any
 
 import numpy as np
-import numpy.typing as npt
 from matplotlib.figure import Figure  # type: ignore[import]
 
-PLAIT = pathlib.Path(__file__).resolve().parents[1] / "build" / "bin" / "plait"
+from runs import PLAIT, Table
+
 METHODS = {
     "one-dof-icp": ["one-dof-icp", "lidar.write_costs=true"],
     "without Alg. 2": ["one-dof-icp", "lidar.direction_weight=1", "lidar.write_costs=true"],
@@ -20,14 +20,12 @@ METHODS = {
     "icp, GICP": ["icp", "lidar.metric=gicp"],
 }
 
-Table = npt.NDArray[np.float64]
-
 
 def run(pipeline: str, settings: list[str], recording: str, seconds: float, folder: pathlib.Path) -> None:
     with_truth = folder.with_suffix(".json")
     with_truth.write_text(json.dumps({"plait": 1, "extends": pipeline, "nodes": {
         "truth": {"type": "output.trajectory", "params": {"name": "truth"}, "inputs": {"pose": "input.truth"}}}}))
-    subprocess.run([str(PLAIT), "run", str(with_truth), recording, "-o", str(folder), "--to", str(seconds),
+    subprocess.run([PLAIT, "run", str(with_truth), recording, "-o", str(folder), "--to", str(seconds),
                     *(f"--set={setting}" for setting in settings)], check=True, stdout=subprocess.DEVNULL)
 
 

@@ -15,11 +15,11 @@ using Kind = JsonValue::Kind;
 /// `as_file` is where the name leads if it is a path.
 fs::path find_pipeline(const std::string& name, const fs::path& as_file, const fs::path& shipped) {
   std::error_code missing;
-  if (fs::exists(as_file, missing) && !fs::is_directory(as_file, missing)) return as_file;
   const bool is_bare = name.find('/') == std::string::npos && !name.ends_with(".json");
+  // Whatever else is called "lidar" in the working folder does not hide the shipped pipeline.
+  if (fs::path file = shipped / (name + ".json"); is_bare && fs::exists(file, missing)) return file;
+  if (fs::exists(as_file, missing) && !fs::is_directory(as_file, missing)) return as_file;
   if (!is_bare) throw InputError(as_file.string() + ": no such pipeline file");
-  fs::path file = shipped / (name + ".json");
-  if (fs::exists(file, missing)) return file;
   throw InputError(fmt::format("'{}' is neither a file nor a shipped pipeline{}", name,
                                suggest(name, shipped_pipelines(shipped))));
 }

@@ -6,11 +6,15 @@ foreach(package spng libturbojpeg yaml-cpp)
   pkg_check_modules(${package} REQUIRED IMPORTED_TARGET GLOBAL ${package})
 endforeach()
 
-plait_library(plait_cloud cloud/kd_tree.cpp cloud/scan.cpp
+plait_library(plait_cloud cloud/gimbal_track.cpp cloud/kd_tree.cpp cloud/scan.cpp
   LIBRARIES nanoflann::nanoflann tsl::robin_map)
 plait_library(plait_files files/pose_text.cpp files/result_file.cpp)
 plait_library(plait_image image/codecs.cpp LIBRARIES PkgConfig::spng PkgConfig::libturbojpeg)
 plait_library(plait_motion motion/motion_track.cpp)
+plait_library(plait_navigation
+  inertial/filter.cpp inertial/imu_buffer.cpp inertial/inertial_ports.cpp inertial/landmarks.cpp
+  inertial/moving_start.cpp inertial/rest.cpp inertial/sightings.cpp inertial/starter.cpp
+  inertial/strapdown.cpp inertial/track_fit.cpp inertial/visual_update.cpp)
 plait_library(plait_registration registration/least_squares.cpp registration/plane_alignment.cpp)
 plait_library(plait_rig
   rig/calibration_file.cpp rig/json_fields.cpp rig/rig_file.cpp rig/rig_model.cpp rig/rig_text.cpp

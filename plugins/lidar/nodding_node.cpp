@@ -5,21 +5,10 @@
 #include "plugins/common/cloud/scan.hpp"
 
 namespace plait::lidar {
-namespace {
-
-/// A gimbal that has been silent for this long no longer holds the lines up.
-constexpr double gimbal_reach = 0.25;
-
-Stamp time_of(const Cloud& cloud, Stamp stamp_ns, std::size_t point) {
-  return cloud.times.empty() ? stamp_ns : stamp_ns + to_nanoseconds(cloud.times[point]);
-}
-
-}  // namespace
 
 void NoddingNode::declare(Declaration& node) {
   node.input(line_, "line", "The scanner's lines", {.sensor = "lidar"});
-  node.input(gimbal_, "gimbal", "The gimbal's angles",
-             {.timing = interval(gimbal_reach), .optional = true, .sensor = "gimbal"});
+  GimbalTrack::declare(node, gimbal_);
   node.output(lines_, "lines", "Each line, in the frame of the gimbal's base", {.own_bound = true});
   node.output(sweeps_, "sweeps", "All lines between two reversals, at the stamp of the last",
               {.own_bound = true});
@@ -29,10 +18,7 @@ void NoddingNode::declare(Declaration& node) {
 
 void NoddingNode::process(Context& context) {
   const Stamp stamp_ns = context.stamp_ns();
-  for (const auto reading : gimbal_.samples()) {
-    if (readings_.empty() || reading.stamp_ns() > readings_.back().stamp_ns)
-      readings_.push_back({reading.stamp_ns(), *reading});
-  }
+  readings_.add(gimbal_);
   if (readings_.empty()) {
     lines_.emit(stamp_ns, line_.sample().keep());
     sweeps_.emit(stamp_ns, line_.sample().keep());
@@ -42,8 +28,7 @@ void NoddingNode::process(Context& context) {
   waiting_.push_back({stamp_ns, line_.sample().keep()});
   // The readings reach to this line's stamp, and so past the end of the one before it.
   for (; waiting_.size() > 1; waiting_.pop_front()) turn(waiting_.front());
-  while (readings_.size() > 2 && readings_[1].stamp_ns < stamp_ns - to_nanoseconds(gimbal_reach))
-    readings_.pop_front();
+  readings_.forget_before(stamp_ns);
   lines_.advance(stamp_ns);
   sweeps_.advance(sweep_.empty() ? stamp_ns : sweep_.back().stamp_ns);
 }
@@ -53,39 +38,25 @@ void NoddingNode::finish(Context& /*context*/) {
   emit_sweep();
 }
 
-/// Beyond the readings, the gimbal keeps its rate, but not for long.
-double NoddingNode::angle_at(Stamp stamp_ns) const {
-  if (readings_.size() == 1) return readings_[0].gimbal.angle;
-  const auto after = std::ranges::lower_bound(readings_.begin() + 1, readings_.end() - 1, stamp_ns,
-                                              {}, &Reading::stamp_ns);
-  const Reading& before = *(after - 1);
-  const double share =
-      to_seconds(stamp_ns - before.stamp_ns) / to_seconds(after->stamp_ns - before.stamp_ns);
-  return before.gimbal.angle +
-         std::clamp(share, -4.0, 5.0) *
-             std::remainder(after->gimbal.angle - before.gimbal.angle, 2 * std::numbers::pi);
-}
-
 void NoddingNode::turn(const Line& line) {
   const Cloud& flat = *line.cloud;
-  const Gimbal& gimbal = readings_.back().gimbal;
   const std::size_t count = flat.points.size();
   Ref<Cloud> turned =
       lines_.make(sized(&Cloud::points, count), sized(&Cloud::intensities, flat.intensities.size()),
                   sized(&Cloud::times, flat.times.size()));
-  turned->frame = gimbal.frame;
+  turned->frame = readings_.frame();
   std::ranges::copy(flat.intensities, turned->intensities.begin());
   std::ranges::copy(flat.times, turned->times.begin());
-  for (std::size_t i = 0; i < count; ++i) {
-    const Quaternion rotation = so3::exp(angle_at(time_of(flat, line.stamp_ns, i)) * gimbal.axis);
-    turned->points[i] = (rotation * (flat.points[i].cast<double>() + gimbal.offset)).cast<float>();
-  }
+  for (std::size_t i = 0; i < count; ++i)
+    turned->points[i] =
+        (readings_.T_base_scanner(time_of(flat, line.stamp_ns, i)) * flat.points[i].cast<double>())
+            .cast<float>();
   const Ref<const Cloud> shared = share(std::move(turned));
   lines_.emit(line.stamp_ns, shared);
   if (!sweeps_.is_wired()) return;
 
   constexpr double least_step = 1e-4;
-  const double angle = angle_at(line.stamp_ns);
+  const double angle = readings_.angle_at(line.stamp_ns);
   const double step =
       std::remainder(angle - std::exchange(last_angle_, angle), 2 * std::numbers::pi);
   if (!sweep_.empty()) {

@@ -5,6 +5,8 @@
 
 #include <plait/plait.hpp>
 
+#include "plugins/common/cloud/gimbal_track.hpp"
+
 namespace plait::lidar {
 
 class NoddingNode {
@@ -22,13 +24,8 @@ class NoddingNode {
     Stamp stamp_ns;
     Ref<const Cloud> cloud;
   };
-  struct Reading {
-    Stamp stamp_ns;
-    Gimbal gimbal;
-  };
 
   void turn(const Line& line);
-  double angle_at(Stamp stamp_ns) const;
   void emit_sweep();
 
   Input<Cloud> line_;
@@ -37,7 +34,7 @@ class NoddingNode {
   Output<Cloud> sweeps_;
   double longest_sweep_ = 5;
 
-  std::deque<Reading> readings_;
+  GimbalTrack readings_;
   std::deque<Line> waiting_;  ///< For the angle at their last point.
   std::vector<Line> sweep_;
   double last_angle_ = 0;

@@ -23,6 +23,7 @@ struct Format {
 constexpr std::array formats{
     Format{"KITTI raw drive", &is_kitti_raw, &open_kitti_raw},
     Format{"KITTI odometry sequence", &is_kitti_odometry, &open_kitti_odometry},
+    Format{"EuRoC recording", &is_euroc, &open_euroc},
     Format{"trajectory file", &is_trajectory, &open_trajectory},
 };
 

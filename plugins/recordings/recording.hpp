@@ -51,6 +51,9 @@ void open_kitti_odometry(const Opening& opening);
 bool is_kitti_raw(const std::filesystem::path& path);
 void open_kitti_raw(const Opening& opening);
 
+bool is_euroc(const std::filesystem::path& path);
+void open_euroc(const Opening& opening);
+
 bool is_folder_of_files(const std::filesystem::path& path);
 void open_folder_of_files(const Opening& opening);
 

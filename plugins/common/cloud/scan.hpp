@@ -21,6 +21,12 @@ struct ScanView {
   static ScanView of(const Cloud& cloud);
 };
 
+/// When a point of a cloud was measured.
+inline Stamp time_of(const Cloud& cloud, Stamp stamp_ns, std::size_t point) {
+  return cloud.times.empty() ? stamp_ns
+                             : saturating_add(stamp_ns, to_nanoseconds(cloud.times[point]));
+}
+
 /// Points, each with the time of its measurement if the scan had any.
 struct TimedPoints {
   std::vector<Point> points;

@@ -31,11 +31,18 @@ class OdometryOutputs {
   /// marks the origin, whatever its motion.
   void emit(const Context& context, Stamp stamp_ns, const Estimate& T_previous_current) {
     const Estimate motion = previous_ns_ ? T_previous_current : Estimate{};
-    T_world_body_ = T_world_body_ * motion;
-    T_world_body_.health = motion.health;
-    motion_.emit(stamp_ns, Motion(previous_ns_.value_or(stamp_ns), motion));
-    pose_.emit(stamp_ns, Pose(T_world_body_));
-    plot_health(context, stamp_ns, motion.health);
+    Estimate pose = T_world_body_ * motion;
+    pose.health = motion.health;
+    emit(context, stamp_ns, motion, pose);
+  }
+
+  /// For an estimator that knows its pose better than its motions add up to.
+  void emit(const Context& context, Stamp stamp_ns, const Estimate& T_previous_current,
+            const Estimate& T_world_body) {
+    T_world_body_ = T_world_body;
+    motion_.emit(stamp_ns, Motion(previous_ns_.value_or(stamp_ns), T_previous_current));
+    pose_.emit(stamp_ns, Pose(T_world_body));
+    plot_health(context, stamp_ns, T_world_body.health);
     previous_ns_ = stamp_ns;
   }
 

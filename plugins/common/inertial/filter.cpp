@@ -1,0 +1,286 @@
+#include "plugins/common/inertial/filter.hpp"
+
+#include <numeric>
+
+#include <Eigen/Cholesky>
+
+namespace plait {
+namespace {
+
+using Eigen::all;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+/// How fast the motion may change while the IMU is silent, per root second.
+constexpr double gap_velocity_walk = 1.5;
+constexpr double gap_attitude_walk = 0.3;
+/// A way much shorter than this is no measure of the scale.
+constexpr double scale_baseline = 1;
+
+/// Wilson and Hilferty's approximation.
+double chi_squared_quantile(Eigen::Index rows) {
+  constexpr double normal_quantile = 2.576;
+  const double spread = 2.0 / (9 * static_cast<double>(rows));
+  return static_cast<double>(rows) * std::pow(1 - spread + normal_quantile * std::sqrt(spread), 3);
+}
+
+NavState::Matrix process_noise(const ImuStep& step, const ImuNoise& noise) {
+  const double dt = step.seconds;
+  const double velocity = dt * (std::pow(step.is_gap ? gap_velocity_walk : noise.accel_noise, 2) +
+                                dt * step.force_variance);
+  const double attitude = dt * (std::pow(step.is_gap ? gap_attitude_walk : noise.gyro_noise, 2) +
+                                dt * step.rate_variance);
+  NavState::Matrix Q = NavState::Matrix::Zero();
+  const auto set = [&](int row, int column, double value) {
+    Q.block<3, 3>(row, column).diagonal().setConstant(value);
+  };
+  set(NavState::position_at, NavState::position_at, velocity * dt * dt / 3);
+  set(NavState::position_at, NavState::velocity_at, velocity * dt / 2);
+  set(NavState::velocity_at, NavState::position_at, velocity * dt / 2);
+  set(NavState::velocity_at, NavState::velocity_at, velocity);
+  set(NavState::attitude_at, NavState::attitude_at, attitude);
+  set(NavState::accel_bias_at, NavState::accel_bias_at,
+      dt * noise.accel_bias_walk * noise.accel_bias_walk);
+  set(NavState::gyro_bias_at, NavState::gyro_bias_at,
+      dt * noise.gyro_bias_walk * noise.gyro_bias_walk);
+  return Q;
+}
+
+/// One measurement that says the same as many, with no more rows than columns.
+Measurement compress(std::span<const Measurement> measurements, Eigen::Index size) {
+  MatrixXd information = MatrixXd::Zero(size, size);
+  VectorXd pull = VectorXd::Zero(size);
+  for (const Measurement& each : measurements) {
+    information(each.columns, each.columns) += MatrixXd(each.J.transpose() * each.J);
+    pull(each.columns) += VectorXd(each.J.transpose() * each.residual);
+  }
+  Measurement joined;
+  for (int i = 0; i < size; ++i) {
+    if (information(i, i) > 0) joined.columns.push_back(i);
+  }
+  // Cholesky's factor with pivoting, to the rank. Scaling to a unit diagonal gives the rank a
+  // meaning.
+  const VectorXd scale = information.diagonal()(joined.columns).cwiseSqrt();
+  const MatrixXd A = MatrixXd(information(joined.columns, joined.columns))
+                         .cwiseQuotient(scale * scale.transpose());
+  VectorXd b = VectorXd(pull(joined.columns)).cwiseQuotient(scale);
+  VectorXd left = A.diagonal();
+  MatrixXd L(A.rows(), A.rows());
+  joined.residual.resize(A.rows());
+  Eigen::Index rank = 0;
+  for (Eigen::Index pivot = 0; rank < A.rows() && left.maxCoeff(&pivot) > 1e-10; ++rank) {
+    const double root = std::sqrt(left[pivot]);
+    L.col(rank) = (A.col(pivot) - L.leftCols(rank) * L.row(pivot).head(rank).transpose()) / root;
+    joined.residual[rank] = b[pivot] / root;
+    b -= joined.residual[rank] * L.col(rank);
+    left -= L.col(rank).cwiseAbs2();
+  }
+  joined.J = L.leftCols(rank).transpose() * scale.asDiagonal();
+  joined.residual.conservativeResize(rank);
+  return joined;
+}
+
+}  // namespace
+
+void Dependence::append(int first, const MatrixXd& block) {
+  if (columns.empty()) J.resize(block.rows(), 0);
+  for (int i = 0; i < block.cols(); ++i) {
+    const auto at = std::ranges::find(columns, first + i) - columns.begin();
+    if (at == std::ssize(columns)) {
+      columns.push_back(first + i);
+      J.conservativeResize(Eigen::NoChange, at + 1);
+      J.col(at).setZero();
+    }
+    J.col(at) += block.col(i);
+  }
+}
+
+MatrixXd InertialFilter::covariance(const Dependence& of) const {
+  return of.J * MatrixXd(P_(of.columns, of.columns)) * of.J.transpose();
+}
+
+Dependence InertialFilter::motion_error(const PoseInState& from, const PoseInState& to) {
+  using Block = Eigen::Matrix<double, 6, 3>;
+  const Matrix3 R = to.pose.rotation_matrix().transpose();
+  const Matrix3 zero = Matrix3::Zero();
+  Dependence error;
+  error.append(to.position_at, (Block() << R, zero).finished());
+  error.append(to.attitude_at, (Block() << zero, R).finished());
+  error.append(from.position_at, (Block() << -R, zero).finished());
+  error.append(
+      from.attitude_at,
+      (Block() << R * so3::hat(to.pose.translation() - from.pose.translation()), -R).finished());
+  return error;
+}
+
+Estimate InertialFilter::motion(const PoseInState& from, const PoseInState& to) const {
+  const Matrix6 product = covariance(motion_error(from, to));
+  return {from.pose.inverse() * to.pose, (product + product.transpose()) / 2};
+}
+
+void InertialFilter::propagate(std::span<const ImuStep> steps, Stamp to_ns) {
+  constexpr int n = NavState::size;
+  NavState::Matrix own = P_.topLeftCorner<n, n>();
+  NavState::Matrix whole = NavState::Matrix::Identity();
+  for (const ImuStep& step : steps) {
+    NavState::Matrix F;
+    state_ = state_.after(step, &F);
+    own = F * own * F.transpose() + process_noise(step, noise_);
+    whole = F * whole;
+  }
+  const Eigen::Index rest = P_.rows() - n;
+  P_.topLeftCorner<n, n>() = (own + own.transpose()) / 2;
+  P_.topRightCorner(n, rest) = whole * P_.topRightCorner(n, rest);
+  P_.bottomLeftCorner(rest, n) = P_.topRightCorner(n, rest).transpose();
+  stamp_ns_ = to_ns;
+}
+
+int InertialFilter::append(const Dependence& origin, const MatrixXd& noise) {
+  const Eigen::Index at = P_.rows();
+  const Eigen::Index count = noise.rows();
+  const MatrixXd cross = MatrixXd(P_(all, origin.columns)) * origin.J.transpose();
+  const MatrixXd own = covariance(origin) + noise;
+  P_.conservativeResize(at + count, at + count);
+  P_.topRightCorner(at, count) = cross;
+  P_.bottomLeftCorner(count, at) = cross.transpose();
+  P_.bottomRightCorner(count, count) = (own + own.transpose()) / 2;
+  return static_cast<int>(at);
+}
+
+void InertialFilter::clone() {
+  Dependence same;
+  same.append(NavState::position_at, Matrix6::Identity().leftCols<3>());
+  same.append(NavState::attitude_at, Matrix6::Identity().rightCols<3>());
+  const int at = append(same, Matrix6::Zero());
+  clones_[stamp_ns_] = {state_.pose(), at, at + 3};
+}
+
+void InertialFilter::set_landmark(std::uint64_t id, const Vector3& value,
+                                  std::optional<Stamp> anchor_ns, const Dependence& origin,
+                                  const Matrix3& noise) {
+  landmarks_[id] = {value, anchor_ns, append(origin, noise)};
+}
+
+void InertialFilter::keep_only(const std::function<bool(Stamp)>& wants_clone,
+                               const std::function<bool(std::uint64_t)>& wants_landmark) {
+  std::erase_if(clones_, [&](const auto& entry) { return !wants_clone(entry.first); });
+  std::erase_if(landmarks_, [&](const auto& entry) { return !wants_landmark(entry.first); });
+  std::vector<int> kept(NavState::size);
+  std::iota(kept.begin(), kept.end(), 0);
+  const auto keep = [&](int& at) {
+    kept.insert(kept.end(), {at, at + 1, at + 2});
+    at = static_cast<int>(kept.size()) - 3;
+  };
+  for (auto& [stamp_ns, clone] : clones_) {
+    keep(clone.position_at);
+    keep(clone.attitude_at);
+  }
+  for (auto& [id, landmark] : landmarks_) keep(landmark.at);
+  P_ = MatrixXd(P_(kept, kept));
+}
+
+bool InertialFilter::is_plausible(const Measurement& measurement) const {
+  const Eigen::Index rows = measurement.residual.size();
+  if (measurement.residual.squaredNorm() < chi_squared_quantile(rows)) return true;
+  const MatrixXd S = covariance(measurement) + MatrixXd::Identity(rows, rows);
+  return measurement.residual.dot(S.llt().solve(measurement.residual)) < chi_squared_quantile(rows);
+}
+
+std::vector<bool> InertialFilter::screen(std::span<const Measurement> measurements) const {
+  std::vector<Eigen::Index> first{0};
+  for (const Measurement& each : measurements) first.push_back(first.back() + each.residual.size());
+  const Eigen::Index rows = first.back();
+  MatrixXd cross(P_.rows(), rows);
+  MatrixXd S(rows, rows);
+  VectorXd residual(rows);
+  for (std::size_t i = 0; const Measurement& each : measurements)
+    cross.middleCols(first[i++], each.J.rows()) =
+        MatrixXd(P_(all, each.columns)) * each.J.transpose();
+  for (std::size_t i = 0; const Measurement& each : measurements) {
+    S.middleRows(first[i], each.J.rows()) = each.J * MatrixXd(cross(each.columns, all));
+    residual.segment(first[i++], each.J.rows()) = each.residual;
+  }
+  MatrixXd W =
+      MatrixXd(S + MatrixXd::Identity(rows, rows)).llt().solve(MatrixXd::Identity(rows, rows));
+  std::vector<bool> passes(measurements.size(), true);
+  for (;;) {
+    const VectorXd weighted = W * residual;
+    std::optional<std::size_t> worst;
+    double worst_excess = 1;
+    for (std::size_t i = 0; i < passes.size(); ++i) {
+      if (!passes[i]) continue;
+      const Eigen::Index count = first[i + 1] - first[i];
+      const VectorXd own = weighted.segment(first[i], count);
+      const double excess =
+          own.dot(MatrixXd(W.block(first[i], first[i], count, count)).llt().solve(own)) /
+          chi_squared_quantile(count);
+      if (!(excess <= worst_excess)) std::tie(worst, worst_excess) = std::pair(i, excess);
+    }
+    if (!worst) return passes;
+    passes[*worst] = false;
+    // The inverse of S without these rows is a Schur complement.
+    const MatrixXd columns = W.middleCols(first[*worst], first[*worst + 1] - first[*worst]);
+    W -= columns * MatrixXd(columns.middleRows(first[*worst], columns.cols()))
+                       .llt()
+                       .solve(MatrixXd(columns.transpose()));
+  }
+}
+
+void InertialFilter::update(std::span<const Measurement> measurements) {
+  const Measurement joined = compress(measurements, P_.rows());
+  const Eigen::Index rows = joined.residual.size();
+  if (rows == 0) return;
+  const MatrixXd cross = joined.J * MatrixXd(P_(joined.columns, all));
+  const Eigen::LLT<MatrixXd> S(MatrixXd(cross(all, joined.columns)) * joined.J.transpose() +
+                               MatrixXd::Identity(rows, rows));
+  const MatrixXd root = S.matrixL().solve(cross);
+  const VectorXd error = root.transpose() * VectorXd(S.matrixL().solve(joined.residual));
+  if (S.info() != Eigen::Success || !error.allFinite()) return;
+  P_.selfadjointView<Eigen::Lower>().rankUpdate(root.transpose(), -1);
+  P_.triangularView<Eigen::StrictlyUpper>() = P_.transpose();
+  correct(error);
+}
+
+/// No sensor here tells the heading. An error of it moves each vector x of the world by psi x x, so
+/// the direction that must stay unknown changes with the estimate. The covariance is carried along,
+/// which makes this the right-invariant filter of Barrau and Bonnabel in ordinary coordinates.
+/// Without that, each correction would pass for knowledge of the heading.
+///
+/// One camera does not tell the scale either, whose error stretches each vector. It is carried
+/// along in the same way, with the error of the recent way as its measure.
+void InertialFilter::correct(const VectorXd& error) {
+  std::vector<std::pair<int, int>> vectors_and_attitudes{
+      {NavState::position_at, NavState::attitude_at},
+      {NavState::velocity_at, NavState::attitude_at}};
+  state_ = state_.corrected(error.head<NavState::size>());
+  for (auto& [stamp_ns, clone] : clones_) {
+    clone.pose = {so3::exp(error.segment<3>(clone.attitude_at)) * clone.pose.rotation(),
+                  clone.pose.translation() + error.segment<3>(clone.position_at)};
+    vectors_and_attitudes.emplace_back(clone.position_at, clone.attitude_at);
+  }
+  for (auto& [id, landmark] : landmarks_) {
+    landmark.value += error.segment<3>(landmark.at);
+    if (!landmark.anchor_ns) vectors_and_attitudes.emplace_back(landmark.at, NavState::attitude_at);
+  }
+  VectorXd stretch = VectorXd::Zero(error.size());
+  for (const auto& [vector, attitude] : vectors_and_attitudes)
+    stretch.segment<3>(vector) = error.segment<3>(vector);
+  for (const auto& [id, landmark] : landmarks_) {
+    if (landmark.anchor_ns) stretch[landmark.at + 2] = -error[landmark.at + 2];
+  }
+  // The first clone is the origin of the trajectory, and the second the oldest of recent use.
+  const PoseInState past = clones_.size() > 1 ? std::next(clones_.begin())->second : pose();
+  const Vector3 way = state_.position - past.pose.translation();
+  const Vector3 scale_by_way = way / (way.squaredNorm() + scale_baseline * scale_baseline);
+  for (int side = 0; side < 2; ++side, P_.transposeInPlace()) {
+    const VectorXd scale =
+        (P_.middleCols<3>(NavState::position_at) - P_.middleCols<3>(past.position_at)) *
+        scale_by_way;
+    P_.noalias() += scale * stretch.transpose();
+    for (const auto& [vector, attitude] : vectors_and_attitudes)
+      P_.middleCols<3>(vector) +=
+          P_.middleCols<3>(attitude).lazyProduct(so3::hat(error.segment<3>(vector)));
+  }
+}
+
+}  // namespace plait

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <string>
+
+#include "plugins/initializers/scale_tuning.hpp"
+
+namespace plait::initializers {
+
+/// A PNG file like Fig. 4 of Yun et al.: the feature, the LiDAR's points about it, and each match.
+std::string draw_iterations(const ScaleTuning& tuning, const RangeImage& image,
+                            const Camera& camera, const Vector3& ray, double first_scale);
+
+}  // namespace plait::initializers
