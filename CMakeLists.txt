@@ -4,6 +4,7 @@ project(plait VERSION 0.1.0 DESCRIPTION "Plugin-based sensor fusion" LANGUAGES C
 option(PLAIT_BUILD_PLUGINS "Build the shipped plugins and the command" ON)
 option(PLAIT_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(PLAIT_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
+option(PLAIT_FUZZ "Link the fuzz target with libFuzzer; needs Clang" OFF)
 set(PLAIT_SANITIZE "" CACHE STRING "A value for -fsanitize, such as thread or address,undefined")
 
 include(cmake/Settings.cmake)

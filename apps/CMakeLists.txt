@@ -7,8 +7,8 @@ plait_library(plait_app
   report/report.cpp report/series.cpp report/trajectory_charts.cpp
   run/console.cpp run/execute.cpp run/journal.cpp run/process.cpp run/result_folder.cpp
   run/run_record.cpp run/run_report.cpp
-  verbs/check.cpp verbs/eval.cpp verbs/graph.cpp verbs/plugins.cpp verbs/run.cpp verbs/schema.cpp
-  verbs/simulate.cpp
+  verbs/check.cpp verbs/eval.cpp verbs/graph.cpp verbs/inspect.cpp verbs/plugins.cpp verbs/run.cpp
+  verbs/schema.cpp verbs/simulate.cpp
   LIBRARIES plait_framework Boost::program_options TBB::tbb)
 target_compile_definitions(plait_app PUBLIC PLAIT_VERSION="${PROJECT_VERSION}")
 # None of this is hot, and it compiles in half the time so.

@@ -29,10 +29,19 @@ if(NOT PLAIT_BUILD_PLUGINS)
 endif()
 
 plait_test(plugins
-  plugins/fusion_test.cpp plugins/lidar_test.cpp plugins/one_dof_test.cpp
+  plugins/fusion_test.cpp plugins/inertial_test.cpp plugins/lidar_test.cpp plugins/one_dof_test.cpp
   plugins/orientation_test.cpp plugins/rig_test.cpp plugins/table_test.cpp plugins/vision_test.cpp
-  LIBRARIES plait_fusion plait_lidar plait_rig plait_table plait_vision)
+  LIBRARIES plait_fusion plait_initializers plait_lidar plait_navigation plait_rig plait_vision)
 plait_test(apps apps/evaluation_test.cpp LIBRARIES plait_app)
+
+# With PLAIT_FUZZ, libFuzzer drives it. Without, it replays the files that it is given.
+add_executable(recordings_fuzzer fuzz/recordings_fuzzer.cpp)
+target_link_libraries(recordings_fuzzer PRIVATE plait_framework plait_recordings)
+if(PLAIT_FUZZ)
+  target_link_options(recordings_fuzzer PRIVATE -fsanitize=fuzzer)
+else()
+  target_sources(recordings_fuzzer PRIVATE fuzz/replay.cpp)
+endif()
 
 set(fixtures ${CMAKE_CURRENT_BINARY_DIR}/fixtures)
 plait_add_plugin(probe fixtures/probe.c OUTPUT_DIRECTORY ${fixtures})

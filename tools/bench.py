@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Sequence
 
 import inertial_bench
+import reading_bench
 from runs import BUILD, PLAIT, Record, print_table, run_in, timed
 
 PIPELINES = ["stereo", "loam", "lc-vlo"]
@@ -94,7 +95,7 @@ def measure_recording(recording: str, pipelines: Sequence[str], peers: dict[str,
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("what", nargs="*", default=["engine", "scenes", "growth"],
-                        help="engine, scenes, growth, yun, vio, or a recording's path; by default the first three")
+                        help="engine, scenes, growth, reading, yun, vio, or a recording; by default the first three")
     parser.add_argument("--seeds", type=int, default=10, help="for yun and vio; by default 10")
     parser.add_argument("--pipeline", action="append", help=f"instead of {', '.join(PIPELINES)}")
     parser.add_argument("--scene", action="append", help=f"instead of {', '.join(SCENES)}")
@@ -111,6 +112,8 @@ def main() -> None:
             measure_scenes(pipelines, arguments.scene or SCENES)
         elif what == "growth":
             measure_growth(pipelines)
+        elif what == "reading":
+            reading_bench.measure()
         elif what == "yun":
             for scene in arguments.scene or ["yun-indoor", "yun-outdoor"]:
                 inertial_bench.measure_yun(scene, range(1, arguments.seeds + 1))

@@ -9,6 +9,7 @@ Verb check_verb();
 Verb graph_verb();
 Verb plugins_verb();
 Verb schema_verb();
+Verb inspect_verb();
 Verb eval_verb();
 Verb simulate_verb();
 

@@ -1,6 +1,7 @@
 #include "framework/loader/node_type.hpp"
 
 #include <algorithm>
+#include <deque>
 #include <limits>
 
 #include <fmt/format.h>
@@ -25,10 +26,11 @@ ParamValue value_of(const plait_value& value) {
 /// Receives a declaration. It cannot throw through the plugin, so it keeps the first fault.
 class Declarer : public plait_declarer {
  public:
-  explicit Declarer(NodeType& type)
+  Declarer(NodeType& type, const GivenText& given_text)
       : plait_declarer{sizeof(plait_declarer), &receive<plait_input_info>,
-                       &receive<plait_output_info>, &receive<plait_param_info>},
-        type_(type) {}
+                       &receive<plait_output_info>, &receive<plait_param_info>, &look_up},
+        type_(type),
+        given_(given_text) {}
 
   const std::string& fault() const { return fault_; }
 
@@ -36,6 +38,16 @@ class Declarer : public plait_declarer {
   template <class Info>
   static void receive(plait_declarer* self, const Info* info) {
     static_cast<Declarer*>(self)->add(read_sized(info));
+  }
+
+  static const char* look_up(plait_declarer* base, const char* name) {
+    Declarer& self = *static_cast<Declarer*>(base);
+    self.type_.depends_on_params = true;
+    const std::optional<std::size_t> index = index_of(self.type_.params, text_of(name));
+    self.require(index.has_value(), text_of(name), "is asked for before it is declared");
+    const std::optional<std::string> text =
+        index && self.given_ ? self.given_(self.type_.params[*index]) : std::nullopt;
+    return text ? self.texts_.emplace_back(*text).c_str() : nullptr;
   }
 
   void require(bool holds, const std::string& name, const char* cause) {
@@ -106,6 +118,8 @@ class Declarer : public plait_declarer {
   }
 
   NodeType& type_;
+  const GivenText& given_;
+  std::deque<std::string> texts_;
   std::string fault_;
 };
 
@@ -143,7 +157,8 @@ std::string ParamInfo::range_text() const {
   return fmt::format("from {} to {}", minimum, maximum);
 }
 
-NodeType read_node_type(const std::string& library, const plait_node_type* table) {
+NodeType read_node_type(const std::string& library, const plait_node_type* table,
+                        const GivenText& given) {
   NodeType type;
   type.origin = table;
   type.calls = read_sized(table);
@@ -160,7 +175,7 @@ NodeType read_node_type(const std::string& library, const plait_node_type* table
               type.calls.process != nullptr,
           "it lacks declare, create or process");
 
-  Declarer declarer(type);
+  Declarer declarer(type, given);
   require(type.calls.declare(table, &declarer) == PLAIT_OK, "its constructor or declare failed");
   require(declarer.fault().empty(), declarer.fault());
   const bool has_trigger =

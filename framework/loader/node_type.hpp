@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -85,11 +86,17 @@ struct NodeType {
   const plait_node_type* origin = nullptr;  ///< To pass back as `self`.
   plait_node_type calls{};                  ///< With zeros for what an older plugin lacks.
 
+  bool depends_on_params = false;
+
   bool is_source() const { return role == PLAIT_ROLE_SOURCE; }
 };
 
+/// The value that a pipeline gives for a text or a path, if any.
+using GivenText = std::function<std::optional<std::string>(const ParamInfo&)>;
+
 /// Asks a type for its declaration. Throws an InputError if that breaks a rule of abi.h.
-NodeType read_node_type(const std::string& library, const plait_node_type* table);
+NodeType read_node_type(const std::string& library, const plait_node_type* table,
+                        const GivenText& given = {});
 
 template <class Item>
 std::optional<std::size_t> index_of(const std::vector<Item>& items, std::string_view name) {

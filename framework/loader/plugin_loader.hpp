@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <filesystem>
 #include <map>
 #include <string>
@@ -36,6 +37,12 @@ class PluginLoader {
   /// By its full name, "lidar.loam".
   const NodeType& node_type(const std::string& name);
 
+  /// A type that depends on its parameters, as one node has it.
+  const NodeType& specialise(const NodeType& type, const GivenText& given) {
+    return specialised_.emplace_back(
+        read_node_type(type.name.substr(0, type.name.find('.')), type.origin, given));
+  }
+
   /// The sorted names of all libraries on the search path.
   std::vector<std::string> available() const;
 
@@ -46,6 +53,7 @@ class PluginLoader {
 
   std::vector<std::filesystem::path> folders_;
   std::map<std::string, Library> libraries_;
+  std::deque<NodeType> specialised_;
 };
 
 }  // namespace plait::engine

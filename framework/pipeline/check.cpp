@@ -63,11 +63,26 @@ class NodeChecker {
   const NodeType* find_type(const JsonValue& written) {
     const JsonValue* name = written.required("type", Kind::text, faults_);
     try {
-      return name != nullptr ? &loader_.node_type(name->text) : nullptr;
+      if (name == nullptr) return nullptr;
+      const NodeType& type = loader_.node_type(name->text);
+      return type.depends_on_params
+                 ? &loader_.specialise(
+                       type, [&](const ParamInfo& info) { return given_text(written, info); })
+                 : &type;
     } catch (const InputError& error) {
       faults_.add(name->place, error.what());
       return nullptr;
     }
+  }
+
+  /// Its faults are found again with those of the other parameters.
+  std::optional<std::string> given_text(const JsonValue& written, const ParamInfo& info) const {
+    const JsonValue* params = written.find("params");
+    const JsonValue* text = params != nullptr ? params->find(info.name) : nullptr;
+    Faults later;
+    const std::optional<ParamValue> value =
+        text != nullptr ? read_param(info, *text, sources_.input, later) : info.default_value;
+    return value ? std::optional(value->text) : std::nullopt;
   }
 
   /// The parameters of the file, with those of the command line's flags over them.

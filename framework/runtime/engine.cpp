@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "framework/pipeline/hindrance.hpp"
 #include "framework/runtime/node_instance.hpp"
 #include "framework/runtime/scheduler.hpp"
 #include "framework/runtime/worker_pool.hpp"
@@ -26,7 +27,7 @@ class Run {
       const EdgeSpec& spec = edge.spec();
       nodes_[spec.to.node].attach_incoming(edge);
       nodes_[spec.from.node].attach_outgoing(spec.from.port);
-      if (!spec.feedback) incoming_[spec.to.node].push_back(&spec);
+      incoming_[spec.to.node].push_back(&spec);
     }
   }
 
@@ -63,32 +64,12 @@ class Run {
     return reason ? "there is no " + graph_.output_name(edge.from) + ": " + *reason : "";
   }
 
-  /// Why a node cannot ever run, or empty: it lacks every trigger, or every edge of a needed input.
-  std::string hindrance(std::size_t node) const {
-    const auto reason_if_all_absent = [&](const auto& belongs) {
-      std::string reason;
-      for (const EdgeSpec* edge : incoming_[node]) {
-        if (!belongs(*edge)) continue;
-        if (absence(*edge).empty()) return std::string();
-        if (reason.empty()) reason = absence(*edge);
-      }
-      return reason;
-    };
-    std::string reason = reason_if_all_absent(
-        [](const EdgeSpec& edge) { return edge.timing == TimingKind::trigger; });
-    const std::vector<InputInfo>& inputs = graph_.nodes[node].type->inputs;
-    for (std::size_t port = 0; reason.empty() && port < inputs.size(); ++port) {
-      if (inputs[port].optional) continue;
-      reason = reason_if_all_absent([&](const EdgeSpec& edge) { return edge.to.port == port; });
-    }
-    return reason;
-  }
-
   bool create_nodes() {
     bool has_sink = false;
     std::vector<std::size_t> left_out;
     for (std::size_t i = 0; i < nodes_.size(); ++i) {
-      result_.nodes[i].left_out = hindrance(i);
+      result_.nodes[i].left_out = hindrance(*graph_.nodes[i].type, incoming_[i],
+                                            [&](const EdgeSpec& edge) { return absence(edge); });
       if (!result_.nodes[i].left_out.empty()) {
         scheduler_.leave_out(i);
         if (!graph_.nodes[i].auxiliary) left_out.push_back(i);
@@ -175,7 +156,7 @@ class Run {
   Observer& observer_;
   WorkerPool pool_;
   Scheduler scheduler_;
-  std::vector<std::vector<const EdgeSpec*>> incoming_;  ///< Per node, without feedback.
+  std::vector<std::vector<const EdgeSpec*>> incoming_;  ///< Per node.
   std::deque<NodeInstance> nodes_;
   RunResult result_;
 };

@@ -2,7 +2,7 @@
 find_package(nanoflann REQUIRED)
 find_package(tsl-robin-map REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(package spng libturbojpeg yaml-cpp)
+foreach(package spng libturbojpeg yaml-cpp libdeflate liblz4 libzstd sqlite3)
   pkg_check_modules(${package} REQUIRED IMPORTED_TARGET GLOBAL ${package})
 endforeach()
 
@@ -20,7 +20,12 @@ plait_library(plait_rig
   rig/calibration_file.cpp rig/json_fields.cpp rig/rig_file.cpp rig/rig_model.cpp rig/rig_text.cpp
   rig/yaml_tree.cpp
   LIBRARIES plait_table PkgConfig::yaml-cpp)
-plait_library(plait_source source/player.cpp source/point_records.cpp LIBRARIES plait_rig)
+plait_library(plait_ros ros/decode.cpp ros/decode_image.cpp ros/encode.cpp
+  LIBRARIES plait_image plait_source)
+plait_library(plait_source
+  source/imu_units.cpp source/player.cpp source/point_records.cpp source/stream_cursor.cpp
+  source/stream_facts.cpp
+  LIBRARIES plait_rig)
 plait_library(plait_table table/columns.cpp table/numbers.cpp table/table_reader.cpp)
 
 # Debian's OpenCVConfig.cmake comes only with the whole of OpenCV, VTK and Qt included.

@@ -4,6 +4,7 @@
 
 #include "plugins/lidar/loam_odometry.hpp"
 #include "plugins/lidar/nodding_node.hpp"
+#include "plugins/lidar/odometry_node.hpp"
 #include "plugins/lidar/one_dof_node.hpp"
 #include "plugins/lidar/scan_to_map.hpp"
 
@@ -107,4 +108,4 @@ class ScanToMapNode {
 }  // namespace plait::lidar
 
 PLAIT_PLUGIN(plait::lidar::LoamNode, plait::lidar::ScanToMapNode, plait::lidar::OneDofNode,
-             plait::lidar::NoddingNode)
+             plait::lidar::NoddingNode, plait::lidar::OdometryNode)

@@ -1,7 +1,7 @@
 # A library of its own, since Open3D takes 70 ms to load. And optional, since it is large to install.
 find_path(OPEN3D_INCLUDE_DIR open3d/Open3D.h)
 find_library(OPEN3D_LIBRARY Open3D)
-if(NOT OPEN3D_INCLUDE_DIR OR NOT OPEN3D_LIBRARY)
+if(PLAIT_FUZZ OR NOT OPEN3D_INCLUDE_DIR OR NOT OPEN3D_LIBRARY)
   message(STATUS "No Open3D: leaving out its plugin, and with it the pipeline icp")
   return()
 endif()

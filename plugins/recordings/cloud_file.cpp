@@ -9,6 +9,7 @@ extern "C" {
 #include <liblzf/lzf.h>
 }
 
+#include "plugins/common/ros/decode.hpp"
 #include "plugins/common/table/table_reader.hpp"
 
 namespace plait::recordings {
@@ -63,6 +64,7 @@ std::size_t infer_floats_per_point(std::string_view bytes) {
 CloudFile::CloudFile(std::string origin, std::string bytes,
                      const std::vector<std::string>& bin_fields)
     : origin_(std::move(origin)), bytes_(std::move(bytes)) {
+  if (upper(origin_).ends_with(".BIN") && read_ros_message()) return;
   if (upper(origin_).ends_with(".BIN")) {
     read_bin(bin_fields);
     return;
@@ -89,7 +91,7 @@ std::vector<std::string_view> CloudFile::next_words() {
     at_ = std::min(end + 1, bytes_.size());
     ++line_;
     if (line.size() > longest_line) fail("this is no line of a PCD or PLY file");
-    std::vector<std::string_view> words = split_cells(line, ' ');
+    std::vector<std::string_view> words = split_cells(line.substr(0, line.find('\r')), ' ');
     if (!words.empty() && !words[0].starts_with('#')) return words;
   }
   return {};
@@ -172,6 +174,21 @@ void CloudFile::read_ply() {
   if (!records_.is_big_endian && format != "binary_little_endian")
     fail("the header names no known format");
   read_binary(point_size);
+}
+
+/// Some tools save a PointCloud2 as it came over the wire.
+bool CloudFile::read_ros_message() {
+  try {
+    ros::Reader reader(bytes_, ros::Encoding::cdr);
+    ros::read_header(reader);
+    const ros::Points points(ros::Kind::point_cloud, reader);
+    if (points.records.fields.size() < 3) return false;
+    records_ = points.records;
+    if (!points.storage.empty()) records_.bytes = bytes_ = points.storage;
+    return true;
+  } catch (const InputError&) {
+    return false;
+  }
 }
 
 void CloudFile::read_bin(std::vector<std::string> fields) {

@@ -24,6 +24,7 @@ class CloudFile {
  private:
   void read_pcd();
   void read_ply();
+  bool read_ros_message();
   void read_bin(std::vector<std::string> fields);
   void read_ascii(std::size_t columns);
   void read_binary(std::size_t point_size);

@@ -12,17 +12,6 @@ namespace {
 
 constexpr const char* digits = "0123456789";
 
-std::optional<FileSeries::Kind> kind_of(const std::filesystem::path& file) {
-  const std::string extension = file.extension().string();
-  const auto is_one_of = [&](std::initializer_list<const char*> known) {
-    return std::ranges::any_of(
-        known, [&](const char* each) { return strcasecmp(each, extension.c_str()) == 0; });
-  };
-  if (is_one_of({".pcd", ".ply", ".bin"})) return FileSeries::Kind::clouds;
-  if (is_one_of({".png", ".jpg", ".jpeg"})) return FileSeries::Kind::images;
-  return std::nullopt;
-}
-
 /// The part of a name that changes from file to file.
 struct Counter {
   std::size_t begin = 0;
@@ -68,6 +57,17 @@ Counter find_counter(const std::string& stem) {
 
 }  // namespace
 
+std::optional<FileSeries::Kind> kind_of_file(const std::filesystem::path& file) {
+  const std::string extension = file.extension().string();
+  const auto is_one_of = [&](std::initializer_list<const char*> known) {
+    return std::ranges::any_of(
+        known, [&](const char* each) { return strcasecmp(each, extension.c_str()) == 0; });
+  };
+  if (is_one_of({".pcd", ".ply", ".bin"})) return FileSeries::Kind::clouds;
+  if (is_one_of({".png", ".jpg", ".jpeg"})) return FileSeries::Kind::images;
+  return std::nullopt;
+}
+
 std::vector<Stamp> FileSeries::stamps(double rate, std::optional<TimeUnit> unit) const {
   std::vector<Stamp> stamps_ns;
   const std::filesystem::path folder = files.at(0).path.parent_path();
@@ -105,7 +105,7 @@ std::vector<FileSeries> find_series(const std::filesystem::path& folder) {
                           path.filename() == "__MACOSX" ||
                           (entry->is_directory() && exists(path / "run.json"));
     if (is_stray || entry.depth() == max_depth) entry.disable_recursion_pending();
-    const std::optional<FileSeries::Kind> kind = kind_of(path);
+    const std::optional<FileSeries::Kind> kind = kind_of_file(path);
     if (is_stray || !kind || !entry->is_regular_file()) continue;
     std::string stem = path.stem().string();
     const Counter counter = find_counter(stem);

@@ -28,6 +28,9 @@ struct FileSeries {
   std::vector<Stamp> stamps(double rate, std::optional<TimeUnit> unit) const;
 };
 
+/// By its extension.
+std::optional<FileSeries::Kind> kind_of_file(const std::filesystem::path& file);
+
 /// Those in a folder and up to three levels below it, by their patterns.
 std::vector<FileSeries> find_series(const std::filesystem::path& folder);
 

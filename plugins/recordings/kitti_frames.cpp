@@ -11,6 +11,7 @@
 #include <plait/io/text.hpp>
 
 #include "plugins/common/cloud/azimuth.hpp"
+#include "plugins/common/cloud/lanes.hpp"
 #include "plugins/common/image/codecs.hpp"
 
 namespace plait::recordings {
@@ -24,7 +25,8 @@ struct Return {
 
   bool is_valid() const {
     const float squared = x * x + y * y + z * z;
-    return squared > 0 && squared <= std::numeric_limits<float>::max();
+    return (static_cast<int>(squared > 0) &
+            static_cast<int>(squared <= std::numeric_limits<float>::max())) != 0;
   }
 };
 
@@ -35,42 +37,53 @@ const Output<Image>& camera_port(const Opening& opening, std::size_t side) {
   return side == 0 ? opening.player.ports().camera : opening.player.ports().camera_right;
 }
 
+PLAIT_KERNEL std::ptrdiff_t count_valid(const Return* first, const Return* end) {
+  int count = 0;
+  for (; first != end; ++first) count += static_cast<int>(first->is_valid());
+  return count;
+}
+
+PLAIT_KERNEL void raise_all(const Return* __restrict returns, std::size_t count, Raiser raise,
+                            float* __restrict xyz, float* __restrict intensities) {
+  for (std::size_t i = 0; i < count; ++i) {
+    const Point point = raise({returns[i].x, returns[i].y, returns[i].z});
+    xyz[3 * i] = point.x();
+    xyz[3 * i + 1] = point.y();
+    xyz[3 * i + 2] = point.z();
+    intensities[i] = returns[i].intensity;
+  }
+}
+
+/// The sweep starts at the back and turns clockwise, seen from above.
+PLAIT_KERNEL void time_all(const Return* __restrict returns, std::size_t count, Sweep sweep,
+                           float* __restrict times) {
+  const auto middle = static_cast<float>((sweep.begin + sweep.end) / 2);
+  const auto per_radian = static_cast<float>((sweep.end - sweep.begin) / (2 * std::numbers::pi));
+  for (std::size_t i = 0; i < count; ++i)
+    times[i] = middle - per_radian * azimuth(returns[i].x, returns[i].y);
+}
+
 Ref<Cloud> read_scan(const fs::path& file, double elevation, std::optional<Sweep> sweep,
                      const Output<Cloud>& port) {
-  const std::string bytes = read_bytes(file, max_points * sizeof(Return));
+  std::string bytes = read_bytes(file, max_points * sizeof(Return));
   if (bytes.size() % sizeof(Return) != 0) {
     throw InputError(
         fmt::format("{}: its {} bytes are no whole number of 16-byte points; if it is cut short, "
                     "fetch it again or remove it",
                     file.string(), bytes.size()));
   }
-  const auto return_at = [&](std::size_t index) {
-    Return point{};
-    std::memcpy(&point, bytes.data() + index * sizeof point, sizeof point);
-    return point;
-  };
-  const std::size_t total = bytes.size() / sizeof(Return);
-  std::size_t count = 0;
-  for (std::size_t i = 0; i < total; ++i) count += return_at(i).is_valid() ? 1 : 0;
+  auto* returns = reinterpret_cast<Return*>(bytes.data());
+  Return* end = returns + bytes.size() / sizeof(Return);
+  if (count_valid(returns, end) != end - returns)
+    end = std::remove_if(returns, end, [](const Return& each) { return !each.is_valid(); });
+  const auto count = static_cast<std::size_t>(end - returns);
 
   Ref<Cloud> cloud = port.make(sized(&Cloud::points, count), sized(&Cloud::intensities, count),
                                sized(&Cloud::times, sweep ? count : 0));
   cloud->frame = Name("lidar");
-  Point* point = cloud->points.data();
-  float* intensity = cloud->intensities.data();
-  const Raiser raise(elevation);
-  for (std::size_t i = 0; i < total; ++i) {
-    const Return raw = return_at(i);
-    if (!raw.is_valid()) continue;
-    *point++ = raise({raw.x, raw.y, raw.z});
-    *intensity++ = raw.intensity;
-  }
-  // The sweep starts at the back and turns clockwise, seen from above.
-  for (std::size_t i = 0; i < cloud->times.size(); ++i) {
-    const double share =
-        0.5 - azimuth(cloud->points[i].x(), cloud->points[i].y()) / (2 * std::numbers::pi);
-    cloud->times[i] = static_cast<float>(sweep->begin + share * (sweep->end - sweep->begin));
-  }
+  raise_all(returns, count, Raiser(elevation), reinterpret_cast<float*>(cloud->points.data()),
+            cloud->intensities.data());
+  if (sweep) time_all(returns, count, *sweep, cloud->times.data());
   return cloud;
 }
 

@@ -1,4 +1,4 @@
-// Tables of IMU samples and of GNSS fixes.
+// Tables of IMU samples, GNSS fixes and wheel speeds. Each is read only if its port is wired.
 #pragma once
 
 #include <filesystem>
@@ -8,5 +8,7 @@
 namespace plait::recordings {
 
 void add_imu_table(const Opening& opening, const std::filesystem::path& file);
+void add_gnss_table(const Opening& opening, const std::filesystem::path& file);
+void add_wheel_table(const Opening& opening, const std::filesystem::path& file);
 
 }  // namespace plait::recordings

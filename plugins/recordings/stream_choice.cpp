@@ -1,6 +1,7 @@
 #include "plugins/recordings/stream_choice.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 #include <fmt/format.h>
 
@@ -43,7 +44,7 @@ std::string quoted_for_shell(const std::string& word) {
 }  // namespace
 
 void StreamChoice::declare(Declaration& node) {
-  for (const char* output : {"lidar", "camera", "camera_right"})
+  for (const char* output : {"lidar", "camera", "camera_right", "imu", "gnss", "wheel", "truth"})
     node.param(wanted_[output], output,
                "The topic or files for this output, where several fit; 'none' leaves it out");
 }

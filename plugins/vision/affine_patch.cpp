@@ -7,7 +7,7 @@ namespace {
 
 /// Grey levels per pixel, in the corner's weaker direction.
 constexpr float min_slope = 1.2F;
-constexpr float min_correlation = 0.88F;
+constexpr float min_likeness = 0.88F;
 /// Of the information on a shift.
 constexpr float min_shape_share = 0.7F;
 constexpr float max_stretch = 1.8F;
@@ -88,7 +88,7 @@ std::optional<AffinePatch::Warp> AffinePatch::align(const GreyImage& image, Warp
     if (change.col(2).norm() < 0.02F && change.leftCols<2>().norm() < 0.01F) break;
   }
   const Eigen::Array2f stretch = warp.leftCols<2>().colwise().norm();
-  const bool is_same = seen.dot(shades_) > min_correlation && (warp.col(2) - start).norm() < 2 &&
+  const bool is_same = seen.dot(shades_) > min_likeness && (warp.col(2) - start).norm() < 2 &&
                        (stretch < max_stretch).all() && (stretch > 1 / max_stretch).all();
   return is_same ? std::optional(warp) : std::nullopt;
 }

@@ -18,7 +18,7 @@ class Raiser {
 
   Point operator()(const Point& p) const {
     const float across = std::sqrt(p.x() * p.x() + p.y() * p.y());
-    const float gain = across > 0 ? cosine_ - sine_ * p.z() / across : 1;
+    const float gain = cosine_ - sine_ * p.z() / (across + 1e-20F);
     return {gain * p.x(), gain * p.y(), cosine_ * p.z() + sine_ * across};
   }
 

@@ -7,7 +7,6 @@
 namespace plait {
 namespace {
 
-using Eigen::all;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
@@ -138,7 +137,7 @@ void InertialFilter::propagate(std::span<const ImuStep> steps, Stamp to_ns) {
 int InertialFilter::append(const Dependence& origin, const MatrixXd& noise) {
   const Eigen::Index at = P_.rows();
   const Eigen::Index count = noise.rows();
-  const MatrixXd cross = MatrixXd(P_(all, origin.columns)) * origin.J.transpose();
+  const MatrixXd cross = MatrixXd(P_(Eigen::all, origin.columns)) * origin.J.transpose();
   const MatrixXd own = covariance(origin) + noise;
   P_.conservativeResize(at + count, at + count);
   P_.topRightCorner(at, count) = cross;
@@ -195,9 +194,9 @@ std::vector<bool> InertialFilter::screen(std::span<const Measurement> measuremen
   VectorXd residual(rows);
   for (std::size_t i = 0; const Measurement& each : measurements)
     cross.middleCols(first[i++], each.J.rows()) =
-        MatrixXd(P_(all, each.columns)) * each.J.transpose();
+        MatrixXd(P_(Eigen::all, each.columns)) * each.J.transpose();
   for (std::size_t i = 0; const Measurement& each : measurements) {
-    S.middleRows(first[i], each.J.rows()) = each.J * MatrixXd(cross(each.columns, all));
+    S.middleRows(first[i], each.J.rows()) = each.J * MatrixXd(cross(each.columns, Eigen::all));
     residual.segment(first[i++], each.J.rows()) = each.residual;
   }
   MatrixXd W =
@@ -230,8 +229,8 @@ void InertialFilter::update(std::span<const Measurement> measurements) {
   const Measurement joined = compress(measurements, P_.rows());
   const Eigen::Index rows = joined.residual.size();
   if (rows == 0) return;
-  const MatrixXd cross = joined.J * MatrixXd(P_(joined.columns, all));
-  const Eigen::LLT<MatrixXd> S(MatrixXd(cross(all, joined.columns)) * joined.J.transpose() +
+  const MatrixXd cross = joined.J * MatrixXd(P_(joined.columns, Eigen::all));
+  const Eigen::LLT<MatrixXd> S(MatrixXd(cross(Eigen::all, joined.columns)) * joined.J.transpose() +
                                MatrixXd::Identity(rows, rows));
   const MatrixXd root = S.matrixL().solve(cross);
   const VectorXd error = root.transpose() * VectorXd(S.matrixL().solve(joined.residual));

@@ -54,6 +54,9 @@ class CalibrationReader {
   /// Whether the file says anything that we know.
   bool read_file(const fs::path& file) {
     std::string text = read_text(file, max_tree_bytes);
+    if (text.starts_with("Calibration results"))
+      throw InputError(file.string() +
+                       ": this is Kalibr's report; give its camchain and imu YAML files");
     const std::optional<JsonValue> headed = parse_headed_numbers(file);
     const JsonValue root = headed ? *headed : parse_yaml(std::move(text), file.string());
     const std::string folder = fs::absolute(file).parent_path().filename().string();

@@ -139,6 +139,10 @@ std::string json_text(std::string_view text) {
   return nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
 }
 
+JsonValue parse_json_text(std::string_view text, const std::string& origin, Faults& faults) {
+  return parse_json(text, origin, faults);
+}
+
 JsonValue read_json_file(const std::filesystem::path& file, Faults& faults) {
   return read_json(file, faults);
 }

@@ -67,5 +67,6 @@ std::string json_text(std::string_view text);
 
 /// Out of line, so that the parser is compiled once.
 JsonValue read_json_file(const std::filesystem::path& file, Faults& faults);
+JsonValue parse_json_text(std::string_view text, const std::string& origin, Faults& faults);
 
 }  // namespace plait

@@ -137,8 +137,9 @@ Camera read_camera_file(const JsonValue& name, Faults& faults) {
 
 }  // namespace
 
-void apply_rig(const JsonValue& written, RigModel& rig, Faults& faults) {
+void apply_rig(const JsonValue& written, RigModel& rig, Faults& faults, RigReferences references) {
   JsonFields fields(written, faults);
+  const bool follows = references == RigReferences::followed;
   const JsonValue* version = fields.required("plait_rig", Kind::number);
   if (version == nullptr) return;
   if (version->number != 1) return fields.fault("plait_rig", "this Plait reads rigs of version 1");
@@ -148,7 +149,7 @@ void apply_rig(const JsonValue& written, RigModel& rig, Faults& faults) {
       rig.body.empty() ? fields.required("body", Kind::text) : fields.optional("body", Kind::text);
   if (body != nullptr && rig.body.empty()) rig.body = body->text;
   for (const JsonValue& name : fields.items("include", Kind::array)) {
-    if (name.expect(Kind::text, faults))
+    if (follows && name.expect(Kind::text, faults))
       apply_calibration(read_calibration(name.place.resolve(name.text), faults), rig, faults);
   }
   std::vector<Link> links;
@@ -160,8 +161,9 @@ void apply_rig(const JsonValue& written, RigModel& rig, Faults& faults) {
 
   for (const JsonValue& camera : fields.items("cameras", Kind::object)) {
     check_sensor(camera, rig, faults);
-    rig.cameras[camera.key] =
-        camera.kind == Kind::text ? read_camera_file(camera, faults) : read_camera(camera, faults);
+    rig.cameras[camera.key] = follows && camera.kind == Kind::text
+                                  ? read_camera_file(camera, faults)
+                                  : read_camera(camera, faults);
   }
   for (const JsonValue& imu : fields.items("imus", Kind::object)) {
     check_sensor(imu, rig, faults);

@@ -86,7 +86,7 @@ std::optional<Quaternion> repair_rotation(const Matrix3& matrix) {
 
 std::optional<Quaternion> repair_rotation(const Quaternion& quaternion) {
   if (!(std::abs(quaternion.norm() - 1) < rounding)) return std::nullopt;
-  return quaternion.normalized();
+  return SE3(quaternion, Vector3::Zero()).rotation();
 }
 
 }  // namespace plait

@@ -50,13 +50,14 @@ void add_section(std::string& text, const char* key, const std::map<std::string,
 
 }  // namespace
 
-std::string to_rig_file(const RigModel& rig) {
+std::string to_rig_file(const RigModel& rig, RigLayout layout) {
+  const bool is_exact = layout == RigLayout::exact;
   // A file of two sensors is meant to be laid over a larger rig, whose body and cameras must stay
   // where they are. So it names no body, and the camera is the parent.
   std::string text = "{\n  \"plait_rig\": 1";
-  if (rig.T_body_frames.size() != 1) text += ",\n  \"body\": " + json_text(rig.body);
+  if (is_exact || rig.T_body_frames.size() != 1) text += ",\n  \"body\": " + json_text(rig.body);
   RigModel hung = rig;
-  if (hung.T_body("camera")) hung.move_body("camera");
+  if (!is_exact && hung.T_body("camera")) hung.move_body("camera");
   std::vector<std::string> links;
   links.reserve(hung.T_body_frames.size());
   for (const auto& [frame, T] : hung.T_body_frames) links.push_back(link_text(hung.body, frame, T));

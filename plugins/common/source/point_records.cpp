@@ -143,6 +143,15 @@ std::size_t size_of(Scalar type) {
   return sizes.at(static_cast<std::size_t>(type) - 1);
 }
 
+std::string describe_fields(const PointRecords& records) {
+  constexpr std::array names{"i8", "u8", "i16", "u16", "i32", "u32", "f32", "f64", "i64", "u64"};
+  std::string text;
+  for (const PointField& field : records.fields)
+    text += fmt::format("{}{} {}", text.empty() ? "" : ", ", field.name,
+                        names.at(static_cast<std::size_t>(field.type) - 1));
+  return text;
+}
+
 std::optional<Stamp> PointDecoder::first_date(const PointRecords& records) {
   const RawTimes times = raw_times(records);
   const double units = times.least <= times.most ? times.date_units_per_second() : 0;

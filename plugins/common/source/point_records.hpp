@@ -35,6 +35,9 @@ struct PointRecords {
   bool is_big_endian = false;
 };
 
+/// "x f32, y f32, z f32, ring u16"
+std::string describe_fields(const PointRecords& records);
+
 /// Decodes the clouds of one sensor, and learns its conventions from them. Faults are InputErrors
 /// without a place, which the caller knows.
 class PointDecoder {

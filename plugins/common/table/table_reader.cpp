@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <deque>
 #include <utility>
 
 #include <fmt/format.h>
@@ -12,6 +13,8 @@ namespace plait {
 namespace {
 
 constexpr std::uintmax_t max_table_bytes = std::uintmax_t{2} << 30U;
+
+constexpr std::size_t block_bytes = 1U << 20U;
 
 /// A cell as it may stand in a message.
 std::string quote(std::string_view cell) {
@@ -74,12 +77,40 @@ std::optional<TimeUnit> unit_in_name(std::string name) {
 
 }  // namespace
 
-LineReader::LineReader(const std::filesystem::path& file)
-    : file_(file.string()), text_(read_text(file, max_table_bytes)) {}
+LineReader::LineReader(const std::filesystem::path& file) : file_(file.string()) {
+  std::error_code unknown;
+  if (std::filesystem::file_size(file, unknown) > block_bytes && !unknown) {
+    stream_.open(file, std::ios::binary);
+    std::string start(4, 0);
+    // UTF-16 and UTF-32 have zeros there, and are read whole.
+    if (stream_.read(start.data(), 4) && start.find('\0') == std::string::npos && stream_.seekg(0))
+      return;
+    stream_.close();
+  }
+  text_ = read_text(file, max_table_bytes);
+}
+
+/// Whole lines, so that no line end is cut in two.
+bool LineReader::read_more() {
+  if (!stream_.is_open() || stream_.eof()) return false;
+  std::string block(block_bytes, 0);
+  block.resize(static_cast<std::size_t>(stream_.read(block.data(), block_bytes).gcount()));
+  for (char c = 0; c != '\n' && (c != '\r' || stream_.peek() == '\n') && stream_.get(c);
+       block += c) {
+    if (block.size() > 2 * block_bytes) fail("a later line is longer than 1 MiB");
+  }
+  if (stream_.bad()) fail("it cannot be read further");
+  if (block.empty()) return false;
+  text_ = decode_text(std::move(block));
+  return true;
+}
 
 bool LineReader::next() {
-  const std::size_t begin = line_ == 0 ? 0 : begin_ + size_ + 1;
-  if (begin >= text_.size()) return false;
+  std::size_t begin = line_ == 0 ? 0 : begin_ + size_ + 1;
+  if (begin >= text_.size()) {
+    if (!read_more()) return false;
+    begin = 0;
+  }
   begin_ = begin;
   size_ = std::min(text_.find('\n', begin), text_.size()) - begin;
   ++line_;
@@ -122,12 +153,13 @@ std::vector<std::string_view> split_cells(std::string_view line, char separator)
 }
 
 TableReader::TableReader(const std::filesystem::path& file, Shape shape) : lines_(file) {
-  std::vector<std::string_view> above;
+  std::deque<std::string> above;
   while (lines_.next()) {
     const std::optional<char> separator =
         lines_.is_comment() ? std::nullopt : find_separator(lines_.text(), shape);
     if (!separator) {
-      above.push_back(lines_.text());
+      above.emplace_back(lines_.text());
+      if (above.size() > 100) above.pop_front();
       continue;
     }
     separator_ = *separator;

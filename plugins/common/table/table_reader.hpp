@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <fstream>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -18,6 +19,7 @@ class LineReader {
   explicit LineReader(const std::filesystem::path& file);
 
   bool next();
+  /// Valid until the next line.
   std::string_view text() const { return trim(std::string_view(text_).substr(begin_, size_)); }
   std::size_t line() const { return line_; }
   bool is_comment() const;
@@ -28,7 +30,10 @@ class LineReader {
   double number(std::string_view cell) const;
 
  private:
+  bool read_more();
+
   std::string file_;
+  std::ifstream stream_;  ///< Of the rest of a long file.
   std::string text_;
   std::size_t begin_ = 0;
   std::size_t size_ = 0;

@@ -3,7 +3,7 @@
  * A plugin is a shared library that exports one function, plait_plugin_entry. The engine loads it
  * once and never unloads it. The library lists node types; a pipeline makes nodes of them:
  *
- *     declare   once per type: the ports and parameters
+ *     declare   once per type, as a rule: the ports and parameters
  *     create    once per node: read the parameters, open files
  *     process   many times: once per stamp, or for a source until it returns PLAIT_DONE
  *     finish    once, when the inputs have ended or the run is cut short; not after a failure
@@ -182,6 +182,11 @@ struct plait_declarer {
   void (*input)(plait_declarer* self, const plait_input_info* info);
   void (*output)(plait_declarer* self, const plait_output_info* info);
   void (*param)(plait_declarer* self, const plait_param_info* info);
+
+  /* For a type whose ports or further parameters depend on a text or path that it has declared:
+   * the value that the pipeline gives, valid until declare returns. Null if it gives none, as when
+   * the type is only listed. A type that calls this is declared again for each of its nodes. */
+  const char* (*given)(plait_declarer* self, const char* param_name);
 };
 
 /* ---- The engine, as a node sees it ----------------------------------------------------------- */

@@ -3,6 +3,7 @@
 #include <concepts>
 #include <initializer_list>
 #include <limits>
+#include <optional>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -79,9 +80,15 @@ class Declaration {
 
   template <Payload T>
   void output(Output<T>& port, const char* name, const char* help, OutputTraits traits = {}) {
+    output(port, T::type, name, help, traits);
+  }
+
+  /// For an Output<AnyPayload>, whose type is known only now.
+  void output(OutputPort& port, const Type& type, const char* name, const char* help,
+              OutputTraits traits = {}) {
     if (context_ != nullptr) return connect(port, outputs_++);
     const std::uint32_t flags = traits.own_bound ? PLAIT_OUTPUT_OWN_BOUND : 0;
-    const plait_output_info info{sizeof info, flags, name, help, T::type};
+    const plait_output_info info{sizeof info, flags, name, help, type};
     declarer_->output(declarer_, &info);
   }
 
@@ -133,6 +140,14 @@ class Declaration {
     choices.push_back(nullptr);
     exchange(PLAIT_PARAM_CHOICE, name, help, {}, value, choices.data());
     if (context_ != nullptr) variable = static_cast<Enum>(value.integer);
+  }
+
+  /// What the pipeline gives for a text or path that is declared already, so that the rest of the
+  /// declaration can depend on it. Nothing when the type is only listed.
+  std::optional<std::string> given(const char* name) const {
+    if (context_ != nullptr) return context_->host()->param(context_->handle(), name)->text;
+    const char* text = declarer_->given(declarer_, name);
+    return text != nullptr ? std::optional<std::string>(text) : std::nullopt;
   }
 
  private:

@@ -30,6 +30,12 @@ concept Payload = std::is_trivially_destructible_v<T> && requires {
   Type{T::type};
 };
 
+/// For a port that takes or gives messages whatever their type. They are reached through
+/// `message()`.
+struct AnyPayload {
+  static constexpr Type type{nullptr, 0};
+};
+
 /// Elements that follow the struct within its payload. Output::make gives them their room.
 template <class T>
 class Array {

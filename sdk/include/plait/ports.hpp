@@ -17,8 +17,9 @@ template <Payload T>
 class Sample {
  public:
   Sample(const plait_host* host, const plait_sample& sample) : host_(host), sample_(sample) {
-    if (sample.message->size < sizeof(T)) {
-      throw std::runtime_error(std::string("a payload is too short for a ") + T::type.name);
+    if (!std::is_empty_v<T> && sample.message->size < sizeof(T)) {
+      throw std::runtime_error(std::string("a payload is too short for a ") +
+                               sample.message->type.name);
     }
   }
 
@@ -141,6 +142,14 @@ class Output : public OutputPort {
   void emit(Stamp stamp_ns, Ref<T> message) const { send(stamp_ns, message.message()); }
   void emit(Stamp stamp_ns, const Ref<const T>& message) const {
     send(stamp_ns, message.message());
+  }
+
+  /// A copy of a whole payload of this output's type.
+  void emit_bytes(Stamp stamp_ns, std::string_view payload) const {
+    plait_message* message = host_->allocate(context_, index_, payload.size());
+    if (message == nullptr) throw std::bad_alloc();
+    payload.copy(static_cast<char*>(message->data), payload.size());
+    emit(stamp_ns, Ref<T>(host_, message));
   }
 
   /// For a type without arrays.

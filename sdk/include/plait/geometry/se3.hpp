@@ -13,7 +13,10 @@ class SE3 {
  public:
   SE3() = default;
   SE3(const Quaternion& rotation, const Vector3& translation)
-      : rotation_(rotation.normalized()), translation_(translation) {}
+      : rotation_(rotation), translation_(translation) {
+    // Only if need be, so that a transform that is stored and read again keeps all its bits.
+    if (std::abs(rotation_.squaredNorm() - 1) > 1e-15) rotation_.normalize();
+  }
 
   static SE3 exp(const Vector6& xi) {
     const Vector3 phi = xi.tail<3>();

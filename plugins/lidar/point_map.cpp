@@ -1,0 +1,146 @@
+#include "plugins/lidar/point_map.hpp"
+
+#include "plugins/common/cloud/lanes.hpp"
+
+namespace plait::lidar {
+namespace {
+
+// In units of the voxel's size.
+constexpr float far_away = 1000;
+constexpr float least_spacing = 0.3F;
+constexpr float plane_reach = 0.7F;
+constexpr float least_breadth = 0.05F;
+
+constexpr float least_weight = 0.3F;
+constexpr float max_thickness_share = 0.5F;
+
+struct Neighbours {
+  const float* x;  ///< With y and z at the distance of a cell's capacity.
+  Point query;     ///< In that cell.
+};
+
+/// The weighted sums of 1, x, y, z, xx, xy, xz, yy, yz and zz about the query.
+PLAIT_KERNEL std::array<float, 10> moments_of(const Neighbours* groups, std::size_t count) {
+  Lanes n{}, sx{}, sy{}, sz{}, xx{}, xy{}, xz{}, yy{}, yz{},
+      zz{};  // NOLINT(readability-isolate-declaration)
+  const float slope = 1 / (plane_reach * plane_reach);
+  for (const Neighbours* group = groups; group != groups + count; ++group) {
+    const Lanes x = lanes_at(group->x) - group->query.x();
+    const Lanes y = lanes_at(group->x + PointMap::capacity) - group->query.y();
+    const Lanes z = lanes_at(group->x + 2 * PointMap::capacity) - group->query.z();
+    const Lanes nearness = 1 - (x * x + y * y + z * z) * slope;
+    const Lanes w = nearness > 0 ? nearness * nearness : Lanes{};
+    const Lanes wx = w * x;
+    const Lanes wy = w * y;
+    const Lanes wz = w * z;
+    n += w, sx += wx, sy += wy, sz += wz;
+    xx += wx * x, xy += wx * y, xz += wx * z, yy += wy * y, yz += wy * z, zz += wz * z;
+  }
+  return {sum_of(n),  sum_of(sx), sum_of(sy), sum_of(sz), sum_of(xx),
+          sum_of(xy), sum_of(xz), sum_of(yy), sum_of(yz), sum_of(zz)};
+}
+
+PLAIT_KERNEL bool has_point_near(const PointMap::Cell& cell, const Point& point) {
+  int near = 0;
+  for (std::size_t i = 0; i < PointMap::capacity; ++i) {
+    const float x = cell.x[i] - point.x();
+    const float y = cell.y[i] - point.y();
+    const float z = cell.z[i] - point.z();
+    near += static_cast<int>(x * x + y * y + z * z < least_spacing * least_spacing);
+  }
+  return near > 0;
+}
+
+Voxel operator+(const Voxel& a, const Voxel& b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
+Point corner_of(const Voxel& voxel) {
+  return Eigen::Vector3i(voxel.x, voxel.y, voxel.z).cast<float>();
+}
+
+}  // namespace
+
+PointMap::Base PointMap::base_near(const Vector3& position) const {
+  const Voxel voxel = Voxel::of(position / size_);
+  return {voxel, size_ * Vector3(voxel.x, voxel.y, voxel.z)};
+}
+
+void PointMap::insert(const Base& base, std::span<const Point> points) {
+  const auto scale = static_cast<float>(1 / size_);
+  for (const Point& point : points) {
+    const Voxel voxel = Voxel::of(point * scale);
+    Slot& slot = index_[base.voxel + voxel];
+    if (slot.count == capacity) continue;
+    if (slot.count == 0) {
+      if (free_cells_.empty()) free_cells_.push_back(static_cast<std::uint32_t>(cells_.size()));
+      slot.cell = free_cells_.back();
+      free_cells_.pop_back();
+      Cell& fresh = slot.cell < cells_.size() ? cells_[slot.cell] : cells_.emplace_back();
+      for (auto* axis : {&fresh.x, &fresh.y, &fresh.z}) axis->fill(far_away);
+    }
+    Cell& cell = cells_[slot.cell];
+    const Point local = point * scale - corner_of(voxel);
+    if (has_point_near(cell, local)) continue;
+    cell.x[slot.count] = local.x();
+    cell.y[slot.count] = local.y();
+    cell.z[slot.count++] = local.z();
+  }
+}
+
+void PointMap::forget_beyond(const Vector3& centre, double distance) {
+  for (auto entry = index_.begin(); entry != index_.end();) {
+    const bool is_far =
+        (entry->first.centre() * size_ - centre).squaredNorm() > distance * distance;
+    if (is_far) free_cells_.push_back(entry->second.cell);
+    entry = is_far ? index_.erase(entry) : std::next(entry);
+  }
+}
+
+std::vector<Vector3> PointMap::points() const {
+  std::vector<Vector3> all;
+  for (const auto& [voxel, slot] : index_) {
+    const Cell& cell = cells_[slot.cell];
+    for (std::size_t i = 0; i < slot.count; ++i)
+      all.emplace_back(
+          size_ * (Vector3(voxel.x, voxel.y, voxel.z) + Vector3(cell.x[i], cell.y[i], cell.z[i])));
+  }
+  return all;
+}
+
+LocalPlane PointMap::plane_at(const Base& base, const Point& point) const {
+  const auto size = static_cast<float>(size_);
+  const Point scaled = point / size;
+  const Voxel lowest = Voxel::of(scaled - Point::Constant(0.5F));
+  std::array<Neighbours, 16> groups;
+  std::size_t count = 0;
+  for (int i = 0; i < 8; ++i) {
+    const Voxel voxel = lowest + Voxel{i % 2, i / 2 % 2, i / 4};
+    const auto found = index_.find(base.voxel + voxel);
+    if (found == index_.end()) continue;
+    const float* x = cells_[found->second.cell].x.data();
+    groups[count++] = {x, scaled - corner_of(voxel)};
+    if (found->second.count > lane_count)
+      groups[count++] = {x + lane_count, scaled - corner_of(voxel)};
+  }
+  const auto [n, sx, sy, sz, xx, xy, xz, yy, yz, zz] = moments_of(groups.data(), count);
+  if (n < least_weight) return {};
+  const Point mean = Point(sx, sy, sz) / n;
+  const Eigen::Matrix3f C =
+      (Eigen::Matrix3f() << xx, xy, xz, xy, yy, yz, xz, yz, zz).finished() / n -
+      mean * mean.transpose();
+
+  // The adjugate's largest eigenvector is the thinnest direction, and for a plane by far.
+  Eigen::Matrix3f adjugate;
+  adjugate << C.col(1).cross(C.col(2)), C.col(2).cross(C.col(0)), C.col(0).cross(C.col(1));
+  int widest = 0;
+  adjugate.diagonal().maxCoeff(&widest);
+  const Point normal =
+      (adjugate * (adjugate * adjugate.col(widest) / adjugate.trace())).normalized();
+  const float thickness = std::max(normal.dot(C * normal), 0.0F);
+  const float sum = C.trace() - thickness;
+  const float breadth =
+      sum / 2 - std::sqrt(std::max(sum * sum / 4 - (adjugate.trace() - thickness * sum), 0.0F));
+  if (!(breadth > least_breadth * least_breadth && thickness < max_thickness_share * breadth))
+    return {};
+  return {normal, point + size * mean, size * size * thickness};
+}
+
+}  // namespace plait::lidar

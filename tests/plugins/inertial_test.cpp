@@ -1,0 +1,284 @@
+#include <doctest/doctest.h>
+
+#include "plugins/common/inertial/landmarks.hpp"
+#include "plugins/common/inertial/moving_start.hpp"
+#include "plugins/common/inertial/track_fit.hpp"
+#include "plugins/initializers/delayed.hpp"
+#include "plugins/initializers/scale_tuning.hpp"
+#include "tests/support/geometry.hpp"
+
+namespace plait {
+namespace {
+
+const Camera plain_camera{640, 480, Lens::radial_tangential, 0, 500, 500, 320, 240};
+const SE3 T_imu_eye(so3::from_roll_pitch_yaw(-1.5, 0.02, -1.6), {0.1, -0.05, 0.02});
+
+NavState random_state(test::Random& random) {
+  return {random.matrix<3>(), random.matrix<3>(), so3::exp(random.matrix<3>(0.1)),
+          random.matrix<3>(0.05), random.matrix<3>(0.01)};
+}
+
+NavState::Error difference(const NavState& a, const NavState& b) {
+  return (NavState::Error() << a.position - b.position, a.velocity - b.velocity,
+          so3::log(a.rotation * b.rotation.conjugate()), a.accel_bias - b.accel_bias,
+          a.gyro_bias - b.gyro_bias)
+      .finished();
+}
+
+Sighting sighting_of(const SE3& T_world_imu, const Vector3& point) {
+  const Vector2 pixel = plain_camera.project((T_world_imu * T_imu_eye).inverse() * point).value();
+  return {pixel, Ray::of(plain_camera, pixel).value()};
+}
+
+/// A filter that has moved for half a second, with a clone at each end.
+InertialFilter moved_filter(const NavState& state) {
+  InertialFilter filter(0, state, 1e-4 * NavState::Matrix::Identity(), {1e-3, 1e-2, 1e-5, 1e-4});
+  filter.clone();
+  filter.propagate(std::vector(50, ImuStep{0.01, {0.1, 0, 0.2}, {0.3, 0.2, 9.81}}), 1);
+  filter.clone();
+  return filter;
+}
+
+/// Of a dependence, over a whole state of this size.
+template <int Size>
+Eigen::Matrix<double, Eigen::Dynamic, Size> spread_out(const Dependence& dependence) {
+  Eigen::Matrix<double, Eigen::Dynamic, Size> J = Eigen::MatrixXd::Zero(dependence.J.rows(), Size);
+  J(Eigen::all, dependence.columns) = dependence.J;
+  return J;
+}
+
+TEST_CASE("the strapdown's transition is its Jacobian") {
+  test::Random random;
+  for (int trial = 0; trial < 10; ++trial) {
+    const NavState state = random_state(random);
+    const ImuStep step{0.005, random.matrix<3>(), random.matrix<3>(5)};
+    NavState::Matrix F;
+    const NavState after = state.after(step, &F);
+    const auto numeric = test::numeric_jacobian<15, 15>([&](const NavState::Error& error) {
+      return difference(state.corrected(error).after(step), after);
+    });
+    CHECK((F - numeric).cwiseAbs().maxCoeff() < 1e-6);
+  }
+}
+
+TEST_CASE("the strapdown follows a circle") {
+  constexpr double speed = 10;
+  constexpr double rate = 0.5;
+  NavState state{.velocity = {speed, 0, 0}};
+  for (int i = 0; i < 1000; ++i)
+    state = state.after({0.005, {0, 0, rate}, {0, speed * rate, 9.81}});
+  CHECK((state.position - speed / rate * Vector3(std::sin(2.5), 1 - std::cos(2.5), 0)).norm() <
+        1e-4);
+}
+
+TEST_CASE("steps cover their interval, and a silence is a gap") {
+  ImuBuffer buffer;
+  for (const Stamp ms : {0, 10, 20, 30, 1030, 1040})
+    buffer.add(ms * 1'000'000, {Name("imu"), {0, 0, static_cast<double>(ms)}, {}});
+  const std::vector<ImuStep> steps = buffer.steps(5'000'000, 22'000'000);
+  REQUIRE(steps.size() == 3);
+  CHECK(steps[0].rate.z() == doctest::Approx(7.5));
+  CHECK(steps[2].seconds == doctest::Approx(0.002));
+  CHECK(std::ranges::none_of(steps, &ImuStep::is_gap));
+  CHECK(buffer.steps(500'000'000, 510'000'000)[0].is_gap);
+}
+
+TEST_CASE("a landmark's measurement has the Jacobian that it claims") {
+  test::Random random;
+  for (const BearingModel model : {BearingModel::pixels, BearingModel::angles}) {
+    for (const bool has_anchor : {false, true}) {
+      const NavState state = random_state(random);
+      const Vector3 value =
+          has_anchor ? Vector3(0.1, -0.2, 0.15) : Vector3(state.position + Vector3(7, 1, 0.5));
+      const FeatureFrame frame{1, {T_imu_eye, T_imu_eye}};
+      const Sighting sighting{{}, Ray::of(plain_camera, {300, 200}).value()};
+      // The errors are those of the current state, of the anchor, and of the landmark.
+      const auto measure = [&](const Eigen::Matrix<double, 24, 1>& error) {
+        NavState::Error of_anchor = NavState::Error::Zero();
+        of_anchor << error.segment<3>(15), Vector3::Zero(), error.segment<3>(18), Vector6::Zero();
+        InertialFilter filter(0, state.corrected(of_anchor), NavState::Matrix::Identity(), {});
+        filter.clone();
+        filter.propagate(std::vector(2, ImuStep{0.1, {0.1, 0, 0.2}, {0.3, 0.2, 9.81}}), 1);
+        return std::pair(filter,
+                         LandmarkInState{value + error.tail<3>(),
+                                         has_anchor ? std::optional<Stamp>(0) : std::nullopt, 21});
+      };
+      const auto residual = [&](const Eigen::Matrix<double, 24, 1>& error) {
+        const auto [filter, landmark] = measure(error);
+        return Vector2(
+            -measure_landmark(filter, landmark, frame, sighting, model, 1).value().residual);
+      };
+      const auto [filter, landmark] = measure(Eigen::Matrix<double, 24, 1>::Zero());
+      const Eigen::Matrix<double, 2, 24> J =
+          spread_out<24>(measure_landmark(filter, landmark, frame, sighting, model, 1).value());
+      // Moving the anchor moves the current state too, by the transition.
+      const auto state_by_error =
+          test::numeric_jacobian<15, 24>([&, &nominal = filter](const auto& error) {
+            return difference(measure(error).first.state(), nominal.state());
+          });
+      Eigen::Matrix<double, 2, 24> expected = J.leftCols<15>() * state_by_error;
+      expected.rightCols<9>() += J.rightCols<9>();
+      CHECK(expected.isApprox(test::numeric_jacobian<2, 24>(residual), 1e-5));
+    }
+  }
+}
+
+TEST_CASE("a track's constraint and point follow the errors of its poses") {
+  test::Random random;
+  const Vector3 point(6, 0.5, 1);
+  const FeatureFrame frame{0, {T_imu_eye, T_imu_eye}};
+  const std::array poses{random.pose(0.4, 0.05), random.pose(0.4, 0.05), random.pose(0.4, 0.05)};
+  const auto split_at = [&](const Eigen::Matrix<double, 18, 1>& error) {
+    TrackFit fit;
+    for (int i = 0; const SE3& pose : poses) {
+      const SE3 believed(so3::exp(-error.segment<3>(6 * i + 3)) * pose.rotation(),
+                         pose.translation() - error.segment<3>(6 * i));
+      fit.add({believed, 6 * i, 6 * i + 3}, frame, sighting_of(pose, point));
+      ++i;
+    }
+    fit.triangulate().value();
+    return fit.split(0.5);
+  };
+  const TrackFit::Split exact = split_at(Eigen::Matrix<double, 18, 1>::Zero());
+  CHECK((exact.point - point).norm() < 1e-9);
+  CHECK(spread_out<18>(exact.constraint)
+            .isApprox(test::numeric_jacobian<3, 18>([&](const auto& error) {
+                        return Vector3(split_at(error).constraint.residual);
+                      }),
+                      1e-4));
+  CHECK(spread_out<18>(exact.point_error)
+            .isApprox(test::numeric_jacobian<3, 18>([&](const auto& error) {
+                        return Vector3(point - split_at(error).point);
+                      }),
+                      1e-4));
+}
+
+TEST_CASE("a new landmark is known against the pose as well as it was measured") {
+  test::Random random;
+  InertialFilter filter = moved_filter(random_state(random));
+  Dependence same;
+  same.append(NavState::position_at, Matrix3::Identity());
+  filter.set_landmark(7, Vector3::Ones(), std::nullopt, same, 1e-8 * Matrix3::Identity());
+  same.append(filter.landmarks().at(7).at, -Matrix3::Identity());
+  CHECK(filter.covariance(same).isApprox(1e-8 * Matrix3::Identity(), 1e-6));
+  filter.keep_only([](Stamp stamp_ns) { return stamp_ns == 1; },
+                   [](std::uint64_t /*id*/) { return true; });
+  CHECK(filter.landmarks().at(7).at == 21);
+}
+
+TEST_CASE("the update is Kalman's, and screening finds an outlier that a wide prior hides") {
+  InertialFilter filter(0, {}, 100 * NavState::Matrix::Identity(), {});
+  std::vector<Measurement> speeds;
+  for (const double speed : {5.0, 5.5, -9.0, 4.5})
+    speeds.push_back({{{NavState::velocity_at}, Eigen::MatrixXd::Ones(1, 1)},
+                      Eigen::VectorXd::Constant(1, speed)});
+  CHECK(filter.is_plausible(speeds[2]));
+  CHECK(filter.screen(speeds) == std::vector{true, true, false, true});
+  speeds.erase(speeds.begin() + 2);
+  filter.update(speeds);
+  CHECK(filter.state().velocity.x() == doctest::Approx(15 / 3.01));
+  CHECK(filter.covariance(speeds[0])(0, 0) == doctest::Approx(1 / 3.01));
+}
+
+TEST_CASE("a start in motion finds the velocity, the tilt and the gyro's bias") {
+  test::Random random;
+  for (int trial = 0; trial < 3; ++trial) {
+    NavState state{.velocity = random.matrix<3>(0.5),
+                   .rotation = so3::exp({0.2, -0.1, 0}),
+                   .gyro_bias = random.matrix<3>(0.04)};
+    const NavState first = state;
+    std::vector<Vector3> points(60);
+    for (Vector3& point : points) point = Vector3(10, 0, 0) + random.matrix<3>(1.5);
+    ImuBuffer imu;
+    std::deque<FeatureFrame> frames;
+    std::vector<const FeatureFrame*> chosen;
+    const auto sample_at = [&](double t) {
+      return Imu{Name("imu"),
+                 first.gyro_bias + 0.1 * Vector3(std::sin(2 * t), std::cos(3 * t), 0.3),
+                 first.rotation.conjugate() * Vector3(std::sin(3 * t), std::cos(4 * t), 9.81)};
+    };
+    for (int i = 0; i <= 400; ++i) imu.add(Stamp{i} * 5'000'000, sample_at(0.005 * i));
+    for (Stamp stamp_ns = 0; stamp_ns <= 1'800'000'000; stamp_ns += 200'000'000) {
+      FeatureFrame& frame = frames.emplace_back(FeatureFrame{stamp_ns, {T_imu_eye, T_imu_eye}});
+      for (std::size_t id = 0; id < points.size(); ++id)
+        frame.sightings.emplace(id, sighting_of(state.pose(), points[id]))
+            .first->second.left.direction += random.matrix<2>(0.2 / 500);
+      chosen.push_back(&frame);
+      for (const ImuStep& step : imu.steps(stamp_ns, stamp_ns + 200'000'000))
+        state = state.after(step);
+    }
+    const NavState found = start_in_motion(chosen, imu).value().start.state;
+    CHECK(
+        (found.rotation.conjugate() * found.velocity - first.rotation.conjugate() * first.velocity)
+            .norm() < 0.03);
+    CHECK((found.rotation.conjugate() * Vector3::UnitZ() -
+           first.rotation.conjugate() * Vector3::UnitZ())
+              .norm() < 0.01);
+    CHECK((found.gyro_bias - first.gyro_bias).norm() < 0.002);
+  }
+}
+
+TEST_CASE("delayed initialization waits for parallax, and knows how it depends on the motion") {
+  const Vector3 point(0.5, -0.3, 5);
+  const auto initialize = [&](const SE3& truth, const Vector6& xi) {
+    const Candidate candidate{1, *plain_camera.project(point), 0,
+                              *plain_camera.project(truth * point),
+                              pack(Estimate{truth * SE3::exp(xi)})};
+    return initializers::triangulate(candidate, plain_camera, 0.5, 0.1);
+  };
+  CHECK(!initialize(test::shift(0.02), Vector6::Zero()));
+  const SE3 motion(so3::exp({0.02, 0.1, -0.03}), {0.4, 0.1, 0.2});
+  const Landmark landmark = initialize(motion, Vector6::Zero()).value();
+  CHECK(landmark.point.isApprox(Vector3(0.1, -0.06, 0.2)));
+  CHECK(landmark.by_motion.isApprox(test::numeric_jacobian<3, 6>([&](const Vector6& xi) {
+                                      return initialize(motion, xi).value().point;
+                                    }),
+                                    1e-5));
+}
+
+/// A slanted wall about 8 m away, and before it a panel at 3 m from x = 0 to 1, as a LiDAR sees
+/// them.
+std::vector<initializers::Beam> wall_and_panel(const Vector3& lidar) {
+  std::vector<initializers::Beam> beams;
+  for (int line = -10; line <= 10; ++line) {
+    for (int step = -150; step <= 150; ++step) {
+      const Vector3 direction(std::tan(to_radians(0.25 * step)),
+                              std::tan(to_radians(1.6 * line + 0.3)), 1);
+      const Vector3 on_panel = lidar + 3 * direction;
+      const double to_wall = (8 + 0.3 * lidar.x()) / (1 - 0.3 * direction.x());
+      beams.push_back(
+          {lidar, on_panel.x() > 0 && on_panel.x() < 1 ? on_panel : lidar + to_wall * direction});
+    }
+  }
+  return beams;
+}
+
+TEST_CASE("scale tuning finds the depth from any first scale, and refuses edges and occlusions") {
+  using Outcome = initializers::ScaleTuning::Outcome;
+  const Vector3 lidar(-0.4, 0, 0);
+  const initializers::RangeImage image(wall_and_panel(lidar), lidar);
+  for (const double first_scale : {2.0, 8.0, 100.0}) {
+    const initializers::ScaleTuning tuning = tune_scale(image, {-0.3, 0.05, 1}, first_scale, 0.01);
+    CHECK(tuning.outcome == Outcome::found);
+    CHECK(tuning.depth.depth == doctest::Approx(8 / 1.09).epsilon(1e-6));
+  }
+  CHECK(tune_scale(image, {0.15, 0, 1}, 3, 0.01).depth.depth == doctest::Approx(3));
+  CHECK(tune_scale(image, {0.001, 0, 1}, 3, 0.01).outcome == Outcome::depth_edge);
+  // The camera sees the panel here, and the LiDAR sees past it to the wall behind.
+  CHECK(tune_scale(image, {0.04, 0.005, 1}, 8, 0.01).outcome == Outcome::occluded);
+  CHECK(tune_scale(image, {0, 0.6, 1}, 8, 0.01).outcome == Outcome::no_points);
+}
+
+TEST_CASE("a fixed scale takes a beam only within the gate") {
+  const std::vector<initializers::Beam> beams = wall_and_panel({-0.09, 0, 0});
+  const auto depth_at = [&](double elevation_deg) {
+    return initializers::match_at_fixed_scale(beams, {-0.3, std::tan(to_radians(elevation_deg)), 1},
+                                              5, to_radians(0.3), 0.01);
+  };
+  const initializers::Depth found = depth_at(0.4).value();
+  CHECK(std::abs(found.depth - 8 / 1.09) < found.sigma);
+  CHECK(!depth_at(1.1));
+}
+
+}  // namespace
+}  // namespace plait

@@ -1,0 +1,61 @@
+"""How fast uncompressed bags are read, against cat, and in how much memory."""
+import json
+import pathlib
+import statistics
+import subprocess
+import tempfile
+import time
+
+import genpy  # type: ignore[import]
+import numpy as np
+import rosbag  # type: ignore[import]
+from sensor_msgs.msg import PointCloud2, PointField  # type: ignore[import]
+
+from runs import print_table, run_in
+
+POINTS = 131_072
+FIELDS = ["x", "y", "z", "intensity", "time"]
+
+
+def write_bag(path: pathlib.Path, megabytes: int) -> None:
+    values = np.random.default_rng(1).uniform(1, 50, (POINTS, len(FIELDS))).astype("f4")
+    values[:, -1] = np.linspace(0, 0.1, POINTS)
+    cloud = PointCloud2(height=1, width=POINTS, point_step=4 * len(FIELDS), data=values.tobytes(),
+                        fields=[PointField(name, 4 * i, PointField.FLOAT32, 1) for i, name in enumerate(FIELDS)])
+    with rosbag.Bag(str(path), "w") as bag:
+        for scan in range(megabytes * 10 ** 6 // values.nbytes):
+            cloud.header.stamp = genpy.Time(1, scan * 10 ** 8)
+            bag.write("/points", cloud, cloud.header.stamp)
+
+
+def into(folder: pathlib.Path, sink: str) -> str:
+    pipeline = folder / f"{sink}.json"
+    pipeline.write_text(json.dumps({"plait": 1, "nodes": {
+        "input": {"type": "recordings.auto", "params": {"path": "${input}"}},
+        "sink": {"type": sink, "inputs": {"streams": "input.lidar"}}}}))
+    return str(pipeline)
+
+
+def row(folder: pathlib.Path, file: pathlib.Path) -> list[str]:
+    ratios = []
+    for _ in range(5):
+        begin = time.perf_counter()
+        subprocess.run(["cat", file], stdout=subprocess.DEVNULL, check=True)
+        cat_seconds = time.perf_counter() - begin
+        record = run_in(folder / "out", into(folder, "output.discard"), str(file))
+        ratios.append(cat_seconds / record["process_seconds"])
+    return [file.suffix, f"{file.stat().st_size / 1e6:.0f}", f"{statistics.median(ratios):.2f}",
+            f"{record['peak_memory_mb']:.0f}"]
+
+
+def measure() -> None:
+    rows = []
+    for megabytes in (500, 5000):
+        with tempfile.TemporaryDirectory() as name:
+            folder = pathlib.Path(name)
+            write_bag(folder / "scans.bag", megabytes)
+            rows.append(row(folder, folder / "scans.bag"))
+            run_in(folder / "copy", into(folder, "recordings.recorder"), str(folder / "scans.bag"))
+            (folder / "scans.bag").unlink()
+            rows.append(row(folder, folder / "copy" / "recording.mcap"))
+    print_table("Reading and decoding clouds, from the page cache", ["File", "MB", "Speed ÷ cat", "Peak MB"], rows)
