@@ -34,11 +34,22 @@ def measure_engine() -> None:
         poses = pathlib.Path(folder, "poses.tum")
         poses.write_text("0 0 0 0 0 0 0 1\n1 1 0 0 0 0 0 1\n")
         pipeline = pathlib.Path(folder, "copy.json")
-        pipeline.write_text(json.dumps({"plait": 1, "nodes": {
-            "input": {"type": "recordings.auto", "params": {"path": str(poses)}},
-            "output": {"type": "output.trajectory", "inputs": {"pose": "input.truth"}}}}))
-        commands = {"`plait --help`": [PLAIT, "--help"], "`plait check loam`": [PLAIT, "check", "loam"],
-                    "A whole run on two poses": [PLAIT, "run", str(pipeline), "-o", f"{folder}/out", "--force"]}
+        pipeline.write_text(
+            json.dumps(
+                {
+                    "plait": 1,
+                    "nodes": {
+                        "input": {"type": "recordings.auto", "params": {"path": str(poses)}},
+                        "output": {"type": "output.trajectory", "inputs": {"pose": "input.truth"}},
+                    },
+                }
+            )
+        )
+        commands = {
+            "`plait --help`": [PLAIT, "--help"],
+            "`plait check loam`": [PLAIT, "check", "loam"],
+            "A whole run on two poses": [PLAIT, "run", str(pipeline), "-o", f"{folder}/out", "--force"],
+        }
         rows = []
         for name, command in commands.items():
             trials = [timed(command) for _ in range(21)]
@@ -53,17 +64,25 @@ def measure_scenes(pipelines: Sequence[str], scenes: Sequence[str]) -> None:
         if record["status"] != "done":
             return str(record["message"])
         return f"{error_of(record, 't_rel_percent')} % / {error_of(record, 'ate_rmse_m')} m"
-    print_table("Simulated: KITTI metric / ATE", ["Scene", *(f"`{name}`" for name in pipelines)],
-                ([f"`{scene}`", *(cell(name, scene) for name in pipelines)] for scene in scenes))
+
+    print_table(
+        "Simulated: KITTI metric / ATE",
+        ["Scene", *(f"`{name}`" for name in pipelines)],
+        ([f"`{scene}`", *(cell(name, scene) for name in pipelines)] for scene in scenes),
+    )
 
 
 def measure_growth(pipelines: Sequence[str], seconds: int = 30) -> None:
     def row(pipeline: str) -> list[str]:
-        short, long = (run(pipeline, "sim:town", "--set", f"input.duration={duration}")["peak_memory_mb"]
-                       for duration in (seconds, 10 * seconds))
+        short, long = (
+            run(pipeline, "sim:town", "--set", f"input.duration={duration}")["peak_memory_mb"]
+            for duration in (seconds, 10 * seconds)
+        )
         return [f"`{pipeline}`", f"{short:.0f}", f"{long:.0f}", f"{100 * (long / short - 1):+.1f} %"]
-    print_table("Peak memory on `town` (MB)", ["Pipeline", f"{seconds} s", f"{10 * seconds} s", "Growth"],
-                map(row, pipelines))
+
+    print_table(
+        "Peak memory on `town` (MB)", ["Pipeline", f"{seconds} s", f"{10 * seconds} s", "Growth"], map(row, pipelines)
+    )
 
 
 def measure_recording(recording: str, pipelines: Sequence[str], peers: dict[str, str]) -> None:
@@ -83,24 +102,50 @@ def measure_recording(recording: str, pipelines: Sequence[str], peers: dict[str,
             rows.append([f"`{name}`", record["message"]])
             continue
         seconds = statistics.median(each["process_seconds"] for each in (record, *others))
-        rows.append([f"`{name}`", record["poses"],
-                     *(error_of(record, key) for key in ("ate_rmse_m", "drift_percent", "drift_deg_100m")),
-                     f"{1000 * seconds / record['poses']:.0f}", f"{record['peak_memory_mb']:.0f}",
-                     *(f"{seconds / statistics.median(times):.2f}" for times in peer_seconds.values())])
-    print_table(pathlib.Path(recording).name,
-                ["Pipeline", "Poses", "ATE (m)", "Drift (%)", "°/100 m", "ms a pose", "MB",
-                 *(f"Time ÷ {name}" for name in peers)], rows)
+        rows.append(
+            [
+                f"`{name}`",
+                record["poses"],
+                *(error_of(record, key) for key in ("ate_rmse_m", "drift_percent", "drift_deg_100m")),
+                f"{1000 * seconds / record['poses']:.0f}",
+                f"{record['peak_memory_mb']:.0f}",
+                *(f"{seconds / statistics.median(times):.2f}" for times in peer_seconds.values()),
+            ]
+        )
+    print_table(
+        pathlib.Path(recording).name,
+        [
+            "Pipeline",
+            "Poses",
+            "ATE (m)",
+            "Drift (%)",
+            "°/100 m",
+            "ms a pose",
+            "MB",
+            *(f"Time ÷ {name}" for name in peers),
+        ],
+        rows,
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
-    parser.add_argument("what", nargs="*", default=["engine", "scenes", "growth"],
-                        help="engine, scenes, growth, reading, yun, vio, or a recording; by default the first three")
+    parser.add_argument(
+        "what",
+        nargs="*",
+        default=["engine", "scenes", "growth"],
+        help="engine, scenes, growth, reading, yun, vio, or a recording; by default the first three",
+    )
     parser.add_argument("--seeds", type=int, default=10, help="for yun and vio; by default 10")
     parser.add_argument("--pipeline", action="append", help=f"instead of {', '.join(PIPELINES)}")
     parser.add_argument("--scene", action="append", help=f"instead of {', '.join(SCENES)}")
-    parser.add_argument("--peer", action="append", default=[], metavar="NAME=COMMAND",
-                        help="a program to time on each recording, for which {} stands")
+    parser.add_argument(
+        "--peer",
+        action="append",
+        default=[],
+        metavar="NAME=COMMAND",
+        help="a program to time on each recording, for which {} stands",
+    )
     arguments = parser.parse_args()
     if not all("=" in peer for peer in arguments.peer):
         parser.error("--peer takes NAME=COMMAND")

@@ -23,10 +23,36 @@ METHODS = {
 
 def run(pipeline: str, settings: list[str], recording: str, seconds: float, folder: pathlib.Path) -> None:
     with_truth = folder.with_suffix(".json")
-    with_truth.write_text(json.dumps({"plait": 1, "extends": pipeline, "nodes": {
-        "truth": {"type": "output.trajectory", "params": {"name": "truth"}, "inputs": {"pose": "input.truth"}}}}))
-    subprocess.run([PLAIT, "run", str(with_truth), recording, "-o", str(folder), "--to", str(seconds),
-                    *(f"--set={setting}" for setting in settings)], check=True, stdout=subprocess.DEVNULL)
+    with_truth.write_text(
+        json.dumps(
+            {
+                "plait": 1,
+                "extends": pipeline,
+                "nodes": {
+                    "truth": {
+                        "type": "output.trajectory",
+                        "params": {"name": "truth"},
+                        "inputs": {"pose": "input.truth"},
+                    }
+                },
+            }
+        )
+    )
+    subprocess.run(
+        [
+            PLAIT,
+            "run",
+            str(with_truth),
+            recording,
+            "-o",
+            str(folder),
+            "--to",
+            str(seconds),
+            *(f"--set={setting}" for setting in settings),
+        ],
+        check=True,
+        stdout=subprocess.DEVNULL,
+    )
 
 
 def read_steps(folder: pathlib.Path, name: str, stamps: Table) -> Any:
@@ -42,7 +68,7 @@ def step_errors(folder: pathlib.Path) -> Table:
     stamps = np.loadtxt(folder / "trajectory.tum", usecols=0)
     errors = np.linalg.inv(read_steps(folder, "truth", stamps)) @ read_steps(folder, "trajectory", stamps)
     # Through the sine, since the cosine of so small an angle is lost in the files' rounding.
-    sines = np.linalg.norm(errors[:, :3, :3] - errors[:, :3, :3].transpose(0, 2, 1), axis=(1, 2)) / 8 ** 0.5
+    sines = np.linalg.norm(errors[:, :3, :3] - errors[:, :3, :3].transpose(0, 2, 1), axis=(1, 2)) / 8**0.5
     return np.column_stack([np.degrees(np.arcsin(sines)), 100 * np.linalg.norm(errors[:, :3, 3], axis=1)])
 
 

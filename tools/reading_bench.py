@@ -20,19 +20,32 @@ FIELDS = ["x", "y", "z", "intensity", "time"]
 def write_bag(path: pathlib.Path, megabytes: int) -> None:
     values = np.random.default_rng(1).uniform(1, 50, (POINTS, len(FIELDS))).astype("f4")
     values[:, -1] = np.linspace(0, 0.1, POINTS)
-    cloud = PointCloud2(height=1, width=POINTS, point_step=4 * len(FIELDS), data=values.tobytes(),
-                        fields=[PointField(name, 4 * i, PointField.FLOAT32, 1) for i, name in enumerate(FIELDS)])
+    cloud = PointCloud2(
+        height=1,
+        width=POINTS,
+        point_step=4 * len(FIELDS),
+        data=values.tobytes(),
+        fields=[PointField(name, 4 * i, PointField.FLOAT32, 1) for i, name in enumerate(FIELDS)],
+    )
     with rosbag.Bag(str(path), "w") as bag:
-        for scan in range(megabytes * 10 ** 6 // values.nbytes):
-            cloud.header.stamp = genpy.Time(1, scan * 10 ** 8)
+        for scan in range(megabytes * 10**6 // values.nbytes):
+            cloud.header.stamp = genpy.Time(1, scan * 10**8)
             bag.write("/points", cloud, cloud.header.stamp)
 
 
 def into(folder: pathlib.Path, sink: str) -> str:
     pipeline = folder / f"{sink}.json"
-    pipeline.write_text(json.dumps({"plait": 1, "nodes": {
-        "input": {"type": "recordings.auto", "params": {"path": "${input}"}},
-        "sink": {"type": sink, "inputs": {"streams": "input.lidar"}}}}))
+    pipeline.write_text(
+        json.dumps(
+            {
+                "plait": 1,
+                "nodes": {
+                    "input": {"type": "recordings.auto", "params": {"path": "${input}"}},
+                    "sink": {"type": sink, "inputs": {"streams": "input.lidar"}},
+                },
+            }
+        )
+    )
     return str(pipeline)
 
 
@@ -44,8 +57,12 @@ def row(folder: pathlib.Path, file: pathlib.Path) -> list[str]:
         cat_seconds = time.perf_counter() - begin
         record = run_in(folder / "out", into(folder, "output.discard"), str(file))
         ratios.append(cat_seconds / record["process_seconds"])
-    return [file.suffix, f"{file.stat().st_size / 1e6:.0f}", f"{statistics.median(ratios):.2f}",
-            f"{record['peak_memory_mb']:.0f}"]
+    return [
+        file.suffix,
+        f"{file.stat().st_size / 1e6:.0f}",
+        f"{statistics.median(ratios):.2f}",
+        f"{record['peak_memory_mb']:.0f}",
+    ]
 
 
 def measure() -> None:

@@ -42,8 +42,13 @@ def pose_errors(folder: pathlib.Path, name: str = "trajectory") -> Table:
     estimate, truth = (np.loadtxt(folder / f"{each}.tum") for each in (name, "truth"))
     truth = truth[np.searchsorted(truth[:, 0], estimate[:, 0] - 1e-6)]
     first, own = Rotation.from_quat(truth[0, 4:]).inv(), Rotation.from_quat(estimate[:, 4:]).inv()
-    return np.column_stack([estimate[:, 0], own.apply(first.apply(truth[:, 1:4] - truth[0, 1:4]) - estimate[:, 1:4]),
-                            (own * first * Rotation.from_quat(truth[:, 4:])).as_rotvec()])
+    return np.column_stack(
+        [
+            estimate[:, 0],
+            own.apply(first.apply(truth[:, 1:4] - truth[0, 1:4]) - estimate[:, 1:4]),
+            (own * first * Rotation.from_quat(truth[:, 4:])).as_rotvec(),
+        ]
+    )
 
 
 def mean_nees(folder: pathlib.Path, name: str = "trajectory", since: float = 0) -> float:
@@ -52,6 +57,7 @@ def mean_nees(folder: pathlib.Path, name: str = "trajectory", since: float = 0) 
     covariances = np.zeros((len(errors), 6, 6))
     rows, columns = np.triu_indices(6)
     covariances[:, rows, columns] = covariances[:, columns, rows] = np.loadtxt(
-        folder / f"{name}_covariance.csv", delimiter=",", skiprows=1, usecols=list(range(2, 23)))
+        folder / f"{name}_covariance.csv", delimiter=",", skiprows=1, usecols=list(range(2, 23))
+    )
     later = errors[:, 0] > max(since, errors[0, 0])
     return float(np.mean(np.sum(errors[later, 1:] * np.linalg.solve(covariances[later], errors[later, 1:]), axis=1)))

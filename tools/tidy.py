@@ -31,8 +31,7 @@ def digest(file: pathlib.Path) -> bytes:
 def files_read(build: pathlib.Path) -> dict[pathlib.Path, list[pathlib.Path]]:
     """For each source file, itself and all that it includes."""
     listing = subprocess.check_output(["ninja", "-C", build, "-t", "deps"], text=True)
-    blocks = [[(build / line.strip()).resolve() for line in block.splitlines()[1:]]
-              for block in listing.split("\n\n")]
+    blocks = [[(build / line.strip()).resolve() for line in block.splitlines()[1:]] for block in listing.split("\n\n")]
     return {files[0]: files for files in blocks if files}
 
 
@@ -40,8 +39,11 @@ def check(build: pathlib.Path, source: pathlib.Path, stamp: pathlib.Path) -> boo
     # A unity file lies in the build folder, so the configuration is not found beside it.
     is_test = source.is_relative_to(ROOT / "tests") or source.is_relative_to(build / "tests")
     exempt = ["--checks=-readability-function-cognitive-complexity"] if is_test else []
-    result = subprocess.run(["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", *exempt,
-                             "-p", str(build), str(source)], capture_output=True, text=True)
+    result = subprocess.run(
+        ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", *exempt, "-p", str(build), str(source)],
+        capture_output=True,
+        text=True,
+    )
     if result.returncode == 0:
         stamp.touch()
     else:

@@ -46,7 +46,7 @@ Estimate MapOdometry::add(Stamp stamp_ns, const ScanView& scan) {
   TimedPoints dense = quick_thin(scan, map_spacing * size, options_.range);
   const double seconds = to_seconds(stamp_ns - previous_ns_.value_or(stamp_ns));
   if (map_.empty()) {
-    const Estimate unknown = velocity_.predict(seconds);
+    Estimate unknown = velocity_.predict(seconds);
     previous_ns_ = stamp_ns;
     extend_map(previous_scan_ = std::move(dense), Vector6::Zero());
     scans_in_map_ = 1;

@@ -41,6 +41,18 @@ void aim(const NoddingOptions& lidar, double period, double time, std::size_t be
   firing.in_scanner = in_scanner.cast<float>();
 }
 
+void add_echoes(const Scene& scene, const Firing& firing, const std::vector<Hit>& hits, Dice& dice,
+                std::vector<Echo>& echoes) {
+  const LidarOptions& lidar = *scene.lidar;
+  for (std::size_t beam = 0; beam < hits.size(); ++beam) {
+    if (hits[beam].distance > lidar.max_range || dice.uniform() < lidar.dropout) continue;
+    const float range = hits[beam].distance + static_cast<float>(lidar.noise) * dice.rough_normal();
+    echoes.push_back({range * (lidar.nodding ? firing.in_scanner : firing.directions[beam]),
+                      scene.world.reflectance(hits[beam], beam_divergence),
+                      static_cast<float>(firing.time), static_cast<std::uint16_t>(beam)});
+  }
+}
+
 }  // namespace
 
 std::vector<Echo> simulate_scan(const Scene& scene, double time, bool has_skew, Dice dice,
@@ -71,15 +83,7 @@ std::vector<Echo> simulate_scan(const Scene& scene, double time, bool has_skew, 
         rays.push_back({T_world_lidar * firing.origin, T_world_lidar.linear() * direction});
       hits.resize(rays.size());
       scene.world.cast(rays, traffic, hits);
-      for (std::size_t beam = 0; beam < hits.size(); ++beam) {
-        if (hits[beam].distance > lidar.max_range || own.uniform() < lidar.dropout) continue;
-        const float range =
-            hits[beam].distance + static_cast<float>(lidar.noise) * own.rough_normal();
-        blocks[begin / firings_per_block].push_back(
-            {range * (lidar.nodding ? firing.in_scanner : firing.directions[beam]),
-             scene.world.reflectance(hits[beam], beam_divergence), static_cast<float>(firing.time),
-             static_cast<std::uint16_t>(beam)});
-      }
+      add_echoes(scene, firing, hits, own, blocks[begin / firings_per_block]);
     }
   });
   std::vector<Echo> echoes;

@@ -11,7 +11,7 @@ namespace plait::vision {
 namespace {
 
 constexpr int patch_radius = 15;
-constexpr int border = patch_radius + 1;
+constexpr int orb_border = patch_radius + 1;
 
 /// The strongest corner of every cell of a grid, then the second of every cell, and so on.
 std::vector<cv::KeyPoint> spread(std::vector<cv::KeyPoint> corners, const GreyImage& image,
@@ -68,7 +68,7 @@ std::vector<Keypoint> detect_on_level(const Pyramid& pyramid, int level, std::si
   const GreyImage& image = pyramid[level];
   std::vector<cv::KeyPoint> corners;
   cv::FAST(as_mat(image), corners, threshold);
-  cv::KeyPointsFilter::runByImageBorder(corners, {image.width, image.height}, border);
+  cv::KeyPointsFilter::runByImageBorder(corners, {image.width, image.height}, orb_border);
   corners = spread(std::move(corners), image, wanted);
   for (cv::KeyPoint& corner : corners) {
     corner.angle = orientation(image, static_cast<int>(corner.pt.x), static_cast<int>(corner.pt.y));
@@ -77,7 +77,7 @@ std::vector<Keypoint> detect_on_level(const Pyramid& pyramid, int level, std::si
   cv::Mat descriptors;
   const cv::Ptr<cv::ORB> orb = cv::ORB::create();
   orb->setNLevels(1);
-  orb->setEdgeThreshold(border);
+  orb->setEdgeThreshold(orb_border);
   orb->compute(as_mat(image), corners, descriptors);
   std::vector<Keypoint> keypoints(corners.size());
   for (std::size_t i = 0; i < corners.size(); ++i) {

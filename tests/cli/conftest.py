@@ -22,8 +22,9 @@ class Plait:
         self.env = {**os.environ, "PLAIT_PLUGIN_PATH": str(FIXTURES)}
 
     def start(self, *words, **options):
-        return subprocess.Popen([COMMAND, *map(str, words)], cwd=self.folder, env=self.env,
-                                encoding="utf-8", errors="replace", **options)
+        return subprocess.Popen(
+            [COMMAND, *map(str, words)], cwd=self.folder, env=self.env, encoding="utf-8", errors="replace", **options
+        )
 
     def __call__(self, *words, status=0):
         process = self.start(*words, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
@@ -46,16 +47,22 @@ class Plait:
 
     def walk(self, **params):
         """A pipeline that needs no data: walker -> relay -> trajectory."""
-        return self.pipeline({
-            "input": {"type": "walker.walk", "params": params},
-            "relay": {"type": "walker.relay", "inputs": {"pose": "input.pose"}},
-            "output": {"type": "output.trajectory", "inputs": {"pose": "relay.pose"}}})
+        return self.pipeline(
+            {
+                "input": {"type": "walker.walk", "params": params},
+                "relay": {"type": "walker.relay", "inputs": {"pose": "input.pose"}},
+                "output": {"type": "output.trajectory", "inputs": {"pose": "relay.pose"}},
+            }
+        )
 
     def probing(self, *ports):
         """A pipeline that logs these outputs of a recording."""
-        return self.pipeline({
-            "input": {"type": "recordings.auto", "params": {"path": "${input}"}},
-            "probe": {"type": "probe.log", "inputs": {"streams": [f"input.{p}" for p in ports]}}})
+        return self.pipeline(
+            {
+                "input": {"type": "recordings.auto", "params": {"path": "${input}"}},
+                "probe": {"type": "probe.log", "inputs": {"streams": [f"input.{p}" for p in ports]}},
+            }
+        )
 
     def probed(self):
         """The logged messages, by the name of their output."""
@@ -81,6 +88,7 @@ def plait(tmp_path):
 @pytest.fixture
 def data():
     """Gives the path of a real recording, or skips the test."""
+
     def find(relative):
         if not os.environ.get("PLAIT_TEST_DATA"):
             pytest.skip("PLAIT_TEST_DATA is not set")
@@ -88,4 +96,5 @@ def data():
         if not path.exists():
             pytest.skip(f"PLAIT_TEST_DATA lacks {relative}")
         return path
+
     return find

@@ -13,13 +13,17 @@ CHESSBOARD = ["--set=calibrator.size=[0.61,0.85]", "--set=calibrator.corners=[7,
 
 
 def transform(angles_deg, translation):
-    return np.block([[Rotation.from_euler("xyz", angles_deg, degrees=True).as_matrix(), np.c_[translation]], [0, 0, 0, 1]])
+    return np.block(
+        [[Rotation.from_euler("xyz", angles_deg, degrees=True).as_matrix(), np.c_[translation]], [0, 0, 0, 1]]
+    )
 
 
 def gap(a, b):
     """Degrees and metres."""
     a, b = np.array(a), np.array(b)
-    return np.array([np.degrees(Rotation.from_matrix(a[:3, :3] @ b[:3, :3].T).magnitude()), np.linalg.norm(a[:3, 3] - b[:3, 3])])
+    return np.array(
+        [np.degrees(Rotation.from_matrix(a[:3, :3] @ b[:3, :3].T).magnitude()), np.linalg.norm(a[:3, 3] - b[:3, 3])]
+    )
 
 
 def pairs_for(truth, count=30, noise=0.0, seed=1):
@@ -42,7 +46,9 @@ def test_points_need_no_guess_and_outliers_are_listed(plait, seed):
     rows[[3, 10, 11, 20], 3:] += 60
     record = calibrate_points(plait, rows)
     assert all(gap(record["T_camera_lidar"], truth) < [0.1, 0.01])
-    assert record["outlier_lines"] == [5, 12, 13, 22] and record["inlier_rms_px"] < 1 < 20 < record["reprojection_rms_px"]
+    assert (
+        record["outlier_lines"] == [5, 12, 13, 22] and record["inlier_rms_px"] < 1 < 20 < record["reprojection_rms_px"]
+    )
     assert calibrate_points(plait, rows, "--set=calibrator.robust=false")["outlier_lines"] == []
 
 
@@ -59,10 +65,14 @@ def test_the_deviations_are_those_of_the_errors(plait):
 def test_a_nodding_scanners_raw_measurements(plait):
     truth = transform([1.38, 0.66, -0.95], [-0.09, -0.017, -0.005])
     ranges, azimuths, tilts = np.random.default_rng(1).uniform([2, -30, -20], [6, 30, 20], (20, 3)).T
-    flat = np.c_[ranges * np.sin(np.radians(azimuths)), np.full(20, -0.0405), ranges * np.cos(np.radians(azimuths)) + 0.01]
+    flat = np.c_[
+        ranges * np.sin(np.radians(azimuths)), np.full(20, -0.0405), ranges * np.cos(np.radians(azimuths)) + 0.01
+    ]
     seen = Rotation.from_euler("x", tilts, degrees=True).apply(flat) @ truth[:3, :3].T + truth[:3, 3]
     rows = np.c_[900 * seen[:, :2] / seen[:, 2:] + [640, 360], 1000 * ranges, azimuths, tilts]
-    record = calibrate_points(plait, rows, "--set=input.axis_offset=[-0.0405,0.01]", header="U,V,Range (mm),azimuth_deg,tilt [°]")
+    record = calibrate_points(
+        plait, rows, "--set=input.axis_offset=[-0.0405,0.01]", header="U,V,Range (mm),azimuth_deg,tilt [°]"
+    )
     assert all(gap(record["T_camera_lidar"], truth) < 1e-5)
 
 
@@ -77,8 +87,15 @@ def test_too_few_or_collinear_points_say_what_to_record(plait):
 
 def test_far_points_leave_the_translation_at_its_prior(plait):
     rows = pairs_for(np.eye(4), noise=2) * [300, 300, 300, 1, 1]
-    (plait.folder / "prior.json").write_text(json.dumps({"plait_rig": 1, "cameras": {"camera": CAMERA}, "transforms": [
-        {"parent": "camera", "child": "lidar", "translation": [0.1, 0.2, 0.3]}]}))
+    (plait.folder / "prior.json").write_text(
+        json.dumps(
+            {
+                "plait_rig": 1,
+                "cameras": {"camera": CAMERA},
+                "transforms": [{"parent": "camera", "child": "lidar", "translation": [0.1, 0.2, 0.3]}],
+            }
+        )
+    )
     record = calibrate_points(plait, rows, rig="prior.json")
     assert record["unobservable"] == ["x", "y", "z"] and record["sigma"]["x_m"] is None
     assert np.array(record["T_camera_lidar"])[:3, 3] == approx([0.1, 0.2, 0.3])
@@ -86,24 +103,55 @@ def test_far_points_leave_the_translation_at_its_prior(plait):
 
 def test_boards_at_two_depths_beat_those_at_one(plait):
     truth = transform([1.38, 0.66, -0.95], [-0.09, -0.017, -0.005])
-    near, both = (plait.run("calibrate-board", "sim:boards", "--to", 4.5, f"--set=calibrator.size={size}")
-                  for size in ("[0.5,0.4]", "[0.5,0.4,0.9,0.7]"))
+    near, both = (
+        plait.run("calibrate-board", "sim:boards", "--to", 4.5, f"--set=calibrator.size={size}")
+        for size in ("[0.5,0.4]", "[0.5,0.4,0.9,0.7]")
+    )
     assert (len(near["boards"]), len(both["boards"])) == (2, 4)
     assert all(gap(both["T_camera_lidar"], truth) < [0.1, 0.01])
     assert all(gap(both["T_camera_lidar"], truth) < gap(near["T_camera_lidar"], truth))
 
 
 def scene_of_boards(plait, boards, lens=None):
-    rig = {"cameras": {"camera": {"width": 800, "height": 600, "fx": 420, "fy": 420, "cx": 400, "cy": 300, **(lens or {})}},
-           "plait_rig": 1, "body": "imu", "transforms": [
-               {"parent": "imu", "child": "lidar"},
-               {"parent": "imu", "child": "camera", "translation": [0.2, 0.1, -0.15], "roll_pitch_yaw_deg": [-92, 1, -89]}]}
-    (plait.folder / "scene.json").write_text(json.dumps({
-        "plait_scene": 1, "rig": rig, "duration": 0.2, "path": {"height": 1.5},
-        "sensors": {"camera": {"rate": 10, "noise": 1}, "lidar": {
-            "rate": 10, "beams": 64, "columns": 2048, "lowest_deg": -22, "highest_deg": 22, "max_range": 50, "noise": 0.015}},
-        "world": {"objects": [{"size": [16, 16, 4], "shade": 0.3, "contrast": 0.1}], "boards": [
-            {"translation": at, "roll_pitch_yaw_deg": turn, "size": [0.9, 0.7]} for at, turn in boards]}}))
+    rig = {
+        "cameras": {
+            "camera": {"width": 800, "height": 600, "fx": 420, "fy": 420, "cx": 400, "cy": 300, **(lens or {})}
+        },
+        "plait_rig": 1,
+        "body": "imu",
+        "transforms": [
+            {"parent": "imu", "child": "lidar"},
+            {"parent": "imu", "child": "camera", "translation": [0.2, 0.1, -0.15], "roll_pitch_yaw_deg": [-92, 1, -89]},
+        ],
+    }
+    (plait.folder / "scene.json").write_text(
+        json.dumps(
+            {
+                "plait_scene": 1,
+                "rig": rig,
+                "duration": 0.2,
+                "path": {"height": 1.5},
+                "sensors": {
+                    "camera": {"rate": 10, "noise": 1},
+                    "lidar": {
+                        "rate": 10,
+                        "beams": 64,
+                        "columns": 2048,
+                        "lowest_deg": -22,
+                        "highest_deg": 22,
+                        "max_range": 50,
+                        "noise": 0.015,
+                    },
+                },
+                "world": {
+                    "objects": [{"size": [16, 16, 4], "shade": 0.3, "contrast": 0.1}],
+                    "boards": [
+                        {"translation": at, "roll_pitch_yaw_deg": turn, "size": [0.9, 0.7]} for at, turn in boards
+                    ],
+                },
+            }
+        )
+    )
     return ["calibrate-board", "sim:scene.json", "--set=calibrator.size=[0.9,0.7]"]
 
 
@@ -119,7 +167,10 @@ def test_a_fisheye_and_64_beams(plait):
 def test_poor_boards_say_what_to_record(plait):
     facing = plait.run(*scene_of_boards(plait, [(at, [turn[0], 0, 0]) for at, turn in BOARDS]))
     assert "all boards face one way" in facing["warnings"][0] and "record some turned" in facing["warnings"][0]
-    assert "only one place; record the board at three" in plait.run(*scene_of_boards(plait, BOARDS[:1]), status=2)["message"]
+    assert (
+        "only one place; record the board at three"
+        in plait.run(*scene_of_boards(plait, BOARDS[:1]), status=2)["message"]
+    )
     assert "--set calibrator.size=" in plait.error("run", "calibrate-board", "sim:boards")
 
 
@@ -130,10 +181,14 @@ def test_a_calibrator_feeds_an_estimator_and_its_file_does_the_same(plait):
     (plait.out / "rig.json").rename(plait.folder / "found.json")
     wrong = {"plait_rig": 1, "transforms": [{"parent": "imu", "child": "lidar", "roll_pitch_yaw_deg": [0, 0, 20]}]}
     (plait.folder / "wrong.json").write_text(json.dumps(wrong))
-    pipeline = plait.pipeline({
-        "pairs": {"type": "calibration.pairs", "params": {"path": "pairs.csv", "rig": "camera.json"}},
-        "calibrator": {"type": "calibration.points", "inputs": {"pairs": "pairs.pairs", "rig": "pairs.rig"}}},
-        extends="loam", rig="calibrator.rig")
+    pipeline = plait.pipeline(
+        {
+            "pairs": {"type": "calibration.pairs", "params": {"path": "pairs.csv", "rig": "camera.json"}},
+            "calibrator": {"type": "calibration.points", "inputs": {"pairs": "pairs.pairs", "rig": "pairs.rig"}},
+        },
+        extends="loam",
+        rig="calibrator.rig",
+    )
     plait.run(pipeline, "sim:town", "--to", 1)
     # The body is now the camera, which drives along its z.
     assert plait.trajectory()[-1, 1:4] == approx([0, 0, 12], abs=0.3)
@@ -145,8 +200,17 @@ def test_a_calibrator_feeds_an_estimator_and_its_file_does_the_same(plait):
 
 
 def misplaced(plait):
-    (plait.folder / "wrong.json").write_text(json.dumps({"plait_rig": 1, "time_offsets": {"lidar": 0.033}, "transforms": [
-        {"parent": "imu", "child": "lidar", "translation": [0.5, 0, 0], "roll_pitch_yaw_deg": [170, 40, 90]}]}))
+    (plait.folder / "wrong.json").write_text(
+        json.dumps(
+            {
+                "plait_rig": 1,
+                "time_offsets": {"lidar": 0.033},
+                "transforms": [
+                    {"parent": "imu", "child": "lidar", "translation": [0.5, 0, 0], "roll_pitch_yaw_deg": [170, 40, 90]}
+                ],
+            }
+        )
+    )
     return ["sim:handheld", "--rig", "wrong.json", "--to", 20]
 
 
@@ -168,8 +232,14 @@ def test_a_gyro_tells_the_rotation_only(plait):
 
 def test_livox_pairs(plait, data):
     folder = data("calib_corr/livox_sjtu")
-    rows = np.hstack([np.array([line.split() for line in (folder / name).read_text().splitlines() if len(line.split()) == count], float)
-                      for name, count in (("corner_lidar.txt", 3), ("corner_photo.txt", 2))])
+    rows = np.hstack(
+        [
+            np.array(
+                [line.split() for line in (folder / name).read_text().splitlines() if len(line.split()) == count], float
+            )
+            for name, count in (("corner_lidar.txt", 3), ("corner_photo.txt", 2))
+        ]
+    )
     rig = folder / "parameters/intrinsic.txt"
     plain = calibrate_points(plait, rows, "--set=calibrator.robust=false", rig=rig)
     assert round(plain["reprojection_rms_px"], 3) == 4.374
@@ -184,6 +254,8 @@ def test_livox_pairs(plait, data):
         knowing = calibrate_points(plait, np.delete(rows, wrong, 0), "--set=calibrator.robust=false", rig=rig)
         assert all(gap(robust, knowing["T_camera_lidar"]) < [0.01, 0.001])
     assert all(np.percentile(gaps, 95, axis=0) < [0.3, 0.03])
+
+
 def test_acfr_chessboards(plait, data):
     folder = data("calib_board/acfr_vlp16")
     words = ["--rig", folder / "cfg/camera_info.yaml", "--set=input.lidar=pcd/pose*_full.pcd", *CHESSBOARD]
@@ -199,16 +271,36 @@ def test_acfr_chessboards(plait, data):
             (plait.folder / "odd" / name / pattern.format(pose)).symlink_to(folder / name / pattern.format(pose))
 
     def distance(fit):
-        return np.mean([np.abs((np.loadtxt(folder / f"pcd/pose{pose}_target.pcd", skiprows=11)[:, :3] @ fit[:3, :3].T + fit[:3, 3]
-                                - planes[pose - 1, 0] / 1000) @ planes[pose - 1, 1]).mean() for pose in range(2, 41, 2)])
-    ours, theirs = distance(np.array(plait.run("calibrate-board", "odd", *words)["T_camera_lidar"])), distance(np.linalg.inv(authors))
+        return np.mean(
+            [
+                np.abs(
+                    (
+                        np.loadtxt(folder / f"pcd/pose{pose}_target.pcd", skiprows=11)[:, :3] @ fit[:3, :3].T
+                        + fit[:3, 3]
+                        - planes[pose - 1, 0] / 1000
+                    )
+                    @ planes[pose - 1, 1]
+                ).mean()
+                for pose in range(2, 41, 2)
+            ]
+        )
+
+    ours, theirs = distance(np.array(plait.run("calibrate-board", "odd", *words)["T_camera_lidar"])), distance(
+        np.linalg.inv(authors)
+    )
     assert ours < theirs
 
 
 def test_hitsz_plain_boards(plait, data):
     folder = data("calib_board/hitsz_vlp16")
-    record = plait.run("calibrate-board", folder, "--rig", folder / "config.json",
-                       "--set=input.lidar=pointcloud/*.pcd", "--set=calibrator.size=[0.89,1.2]")
+    record = plait.run(
+        "calibrate-board",
+        folder,
+        "--rig",
+        folder / "config.json",
+        "--set=input.lidar=pointcloud/*.pcd",
+        "--set=calibrator.size=[0.89,1.2]",
+    )
     assert record["views_used"] >= 6 and record["reprojection_rms_px"] < 7
 
 

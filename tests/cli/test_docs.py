@@ -32,7 +32,12 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_examples_of_files_are_valid(plait):
-    for text in blocks("pipelines.md", "json") + blocks("algorithms.md", "json") + blocks("calibration.md", "json") + blocks("recordings.md", "json")[1:]:
+    for text in (
+        blocks("pipelines.md", "json")
+        + blocks("algorithms.md", "json")
+        + blocks("calibration.md", "json")
+        + blocks("recordings.md", "json")[1:]
+    ):
         (plait.folder / "pipeline.json").write_text(text)
         plait("check", "pipeline.json")
     (plait.folder / "scene.json").write_text(blocks("simulator.md", "json")[0])

@@ -20,10 +20,16 @@ TUM = table(TIMES, POSITIONS, XYZW)
 FORMS = {
     "kitti": table(np.concatenate([ROTATIONS.as_matrix(), POSITIONS[..., None]], axis=2)).encode(),
     "euroc": table(NANOSECONDS, POSITIONS, WXYZ, np.zeros((40, 9)), separator=",").encode(),
-    "euroc, short": table(NANOSECONDS, POSITIONS, WXYZ, separator=",", header=(
-        "#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z []\n")).encode(),
-    "reordered": table(WXYZ, TIMES * 1000, POSITIONS, separator="\t",
-                       header="QW\tQX\tQY\tQZ\tTime (ms)\tX\tY\tZ\n").encode(),
+    "euroc, short": table(
+        NANOSECONDS,
+        POSITIONS,
+        WXYZ,
+        separator=",",
+        header=("#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z []\n"),
+    ).encode(),
+    "reordered": table(
+        WXYZ, TIMES * 1000, POSITIONS, separator="\t", header="QW\tQX\tQY\tQZ\tTime (ms)\tX\tY\tZ\n"
+    ).encode(),
     "spreadsheet": ("My run\r\n" + TUM.replace(" ", ";").replace(".", ",").replace("\n", "\r\n")).encode("utf-16"),
     "shuffled, with a repeat": "".join(TUM.splitlines(True)[::-1] + TUM.splitlines(True)[:1]).encode(),
 }
@@ -49,12 +55,16 @@ def test_alignments_and_several_estimates(plait):
     assert both[0]["t_rel_percent"] is None
 
 
-@pytest.mark.parametrize("text, words", [
-    ("", "estimate: has no rows of numbers"),
-    (TUM + "1 2 3\n", "estimate:41: this row has 3 values"),
-    (table(TIMES, POSITIONS, 2 * XYZW), "estimate:1: the length of the quaternion is not 1"),
-    (table(TIMES, POSITIONS, WXYZ, header="t a b c qw qx qy qz\n"), "cannot tell what these 8 columns are"),
-    (table(TIMES - 1000, POSITIONS, XYZW), "estimate: fewer than two of its poses have a truth")])
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("", "estimate: has no rows of numbers"),
+        (TUM + "1 2 3\n", "estimate:41: this row has 3 values"),
+        (table(TIMES, POSITIONS, 2 * XYZW), "estimate:1: the length of the quaternion is not 1"),
+        (table(TIMES, POSITIONS, WXYZ, header="t a b c qw qx qy qz\n"), "cannot tell what these 8 columns are"),
+        (table(TIMES - 1000, POSITIONS, XYZW), "estimate: fewer than two of its poses have a truth"),
+    ],
+)
 def test_faults(plait, text, words):
     (plait.folder / "truth").write_text(TUM)
     (plait.folder / "estimate").write_text(text)

@@ -22,18 +22,31 @@ def rmse(plait, name="trajectory"):
 def test_insvis_and_insvislid_differ_by_one_node(plait):
     plain, lidar = (plait.json("check", name)["pipeline"]["nodes"] for name in ("insvis", "insvislid"))
     assert [name for name in plain if plain[name] != lidar[name]] == ["initializer"] and plain.keys() == lidar.keys()
-    assert plait.json("check", "insvis", "--set=initializer.type=initializers.lidar_iterative")["pipeline"]["nodes"] == lidar
+    assert (
+        plait.json("check", "insvis", "--set=initializer.type=initializers.lidar_iterative")["pipeline"]["nodes"]
+        == lidar
+    )
 
 
 def test_each_initializer_indoors(plait):
-    (plait.folder / "short.json").write_text(json.dumps({
-        "plait_scene": 1, "extends": "yun-indoor", "duration": 13, "path": {"rest": 3, "waypoints": [[0, 0], [0, -1.6]]}}))
+    (plait.folder / "short.json").write_text(
+        json.dumps(
+            {
+                "plait_scene": 1,
+                "extends": "yun-indoor",
+                "duration": 13,
+                "path": {"rest": 3, "waypoints": [[0, 0], [0, -1.6]]},
+            }
+        )
+    )
     methods = ("insvislid", "fixed_scale", "chained", "insvis", "inverse_depth", "ins")
     nodes = {name: node for method in methods for name, node in YUN_METHODS[method].items()}
     record = plait.run(plait.pipeline({**nodes, **TRUTH}, extends="insvislid"), "sim:short.json")
     landmarks = {name: record["nodes"][name]["results"]["mean_landmarks"] for name in methods[:-1]}
     assert landmarks["chained"] >= landmarks["insvislid"] > 8 > landmarks["insvis"]
-    assert all(rmse(plait, name) < 0.01 for name in methods[:3]) and all(rmse(plait, name) < 0.05 for name in methods[3:5])
+    assert all(rmse(plait, name) < 0.01 for name in methods[:3]) and all(
+        rmse(plait, name) < 0.05 for name in methods[3:5]
+    )
     assert 0.05 < rmse(plait, "ins") < 1
     assert 1 < mean_nees(plait.out, "insvislid", 3) < 15
     velocities = np.loadtxt(plait.out / "state.csv", delimiter=",", skiprows=1)[-30:, 1:4]
@@ -44,11 +57,23 @@ def test_each_initializer_indoors(plait):
 
 @pytest.mark.parametrize("start, words", [("at rest", ["--to", 6]), ("in motion", ["--from", 8, "--to", 14])])
 def test_vio_starts_by_itself_with_one_camera_or_two(plait, start, words):
-    record = plait.run(plait.pipeline({
-        "mono tracker": {"type": "vision.tracker", "inputs": {"left": "input.camera", "imu": "input.imu"}},
-        "mono": {"type": "inertial.vio", "inputs": {"tracks": "mono tracker.tracks", "imu": "input.imu"}},
-        "mono poses": {"type": "output.trajectory", "params": {"name": "mono"}, "inputs": {"pose": "mono.pose"}},
-        **TRUTH}, extends="vio"), "sim:handheld", *words)
+    record = plait.run(
+        plait.pipeline(
+            {
+                "mono tracker": {"type": "vision.tracker", "inputs": {"left": "input.camera", "imu": "input.imu"}},
+                "mono": {"type": "inertial.vio", "inputs": {"tracks": "mono tracker.tracks", "imu": "input.imu"}},
+                "mono poses": {
+                    "type": "output.trajectory",
+                    "params": {"name": "mono"},
+                    "inputs": {"pose": "mono.pose"},
+                },
+                **TRUTH,
+            },
+            extends="vio",
+        ),
+        "sim:handheld",
+        *words
+    )
     assert record["nodes"]["vio"]["results"]["start"] == record["nodes"]["mono"]["results"]["start"] == start
     assert record["poses"] == 121 and rmse(plait) < 0.02 and rmse(plait, "mono") < 0.05
     assert 1 < mean_nees(plait.out) < 20
@@ -73,9 +98,14 @@ def test_a_written_euroc_recording_plays_and_a_level_world_has_z_up(plait):
 def test_euroc_mh_05(plait, data, late, ate):
     recording = data("vio/euroc_MH_05_mono585")
     if late:
-        first = min(int(image.stem) for image in (recording / "mav0/cam0/data").iterdir()) + late * 10 ** 9
-        shutil.copytree(recording, plait.folder / "late", copy_function=lambda source, target: (
-            None if source.endswith(".png") and int(source[-23:-4]) < first else shutil.os.symlink(source, target)))
+        first = min(int(image.stem) for image in (recording / "mav0/cam0/data").iterdir()) + late * 10**9
+        shutil.copytree(
+            recording,
+            plait.folder / "late",
+            copy_function=lambda source, target: (
+                None if source.endswith(".png") and int(source[-23:-4]) < first else shutil.os.symlink(source, target)
+            ),
+        )
         recording, table = plait.folder / "late", plait.folder / "late/mav0/imu0/data.csv"
         lines = table.read_text().splitlines(True)
         table.unlink()

@@ -61,7 +61,7 @@ def test_raw_drive(plait, drive):
     assert seen["imu"][0]["angular_velocity"] == [17, 18, 19]
     assert seen["gnss"][1]["position"] == [49, 8.00001, 100]
     east = 6378137 * np.cos(np.radians(49)) * np.radians(1e-5)
-    assert seen["truth"][1]["transform"] == approx([east, 0, 0, 0, 0, 0.5 ** 0.5, 0.5 ** 0.5], abs=1e-6)
+    assert seen["truth"][1]["transform"] == approx([east, 0, 0, 0, 0, 0.5**0.5, 0.5**0.5], abs=1e-6)
 
 
 def test_lost_frames_pair_by_number(plait, drive):
@@ -82,9 +82,14 @@ def test_numbers_sort_as_numbers(plait, tmp_path):
     assert [image["mean"] for image in plait.probe(sequence, ["camera"])["camera"]] == list(range(11))
 
 
-@pytest.mark.parametrize("times, kept", [
-    ("0 0.1 0.1 0.3 0.4", [0, 100, 300, 400]), ("0 0.1 0.05 0.3 0.4", [0, 100, 300, 400]),
-    ("0 900 0.2 0.3 0.4", [0, 200, 300, 400])])
+@pytest.mark.parametrize(
+    "times, kept",
+    [
+        ("0 0.1 0.1 0.3 0.4", [0, 100, 300, 400]),
+        ("0 0.1 0.05 0.3 0.4", [0, 100, 300, 400]),
+        ("0 900 0.2 0.3 0.4", [0, 200, 300, 400]),
+    ],
+)
 def test_a_stamp_out_of_order_costs_one_frame(plait, tmp_path, times, kept):
     sequence = tiny_kitti.odometry(tmp_path, frames=5)
     (sequence / "times.txt").write_text(times.replace(" ", "\n"))
@@ -107,8 +112,9 @@ def test_what_is_not_wired_is_not_read(plait, sequence, drive):
 
 
 def test_from_to_and_rig(plait, drive):
-    (plait.folder / "rig.json").write_text(json.dumps(
-        {"plait_rig": 1, "body": "lidar", "time_offsets": {"camera": -0.016}}))
+    (plait.folder / "rig.json").write_text(
+        json.dumps({"plait_rig": 1, "body": "lidar", "time_offsets": {"camera": -0.016}})
+    )
     seen = plait.probe(drive, ["lidar", "camera", "truth"], "--from", 0.1, "--to", 0.25, "--rig", "rig.json")
     assert stamps_ms(seen["lidar"], FIRST_RAW_NS) == stamps_ms(seen["camera"], FIRST_RAW_NS) == [100, 200]
     assert seen["truth"][0]["transform"][1] == approx(1)  # The LiDAR is 1 m ahead, which is north.
@@ -141,11 +147,15 @@ def test_cameras_on_different_clocks_are_reported(plait, drive):
     assert "no pose" in plait.run("stereo", drive, status=2)["message"]
 
 
-@pytest.mark.parametrize("file, content, words", [
-    ("velodyne/000002.bin", tiny_kitti.scan()[:-3], "no whole number of 16-byte points"),
-    ("image_0/000002.png", tiny_kitti.png(1)[:50], "not a whole PNG image"),
-    ("image_0/000002.png", b"", "the file is empty"),
-    ("image_0/000002.png", tiny_kitti.png(1, width=20000, height=20000), "the limit of 200 million")])
+@pytest.mark.parametrize(
+    "file, content, words",
+    [
+        ("velodyne/000002.bin", tiny_kitti.scan()[:-3], "no whole number of 16-byte points"),
+        ("image_0/000002.png", tiny_kitti.png(1)[:50], "not a whole PNG image"),
+        ("image_0/000002.png", b"", "the file is empty"),
+        ("image_0/000002.png", tiny_kitti.png(1, width=20000, height=20000), "the limit of 200 million"),
+    ],
+)
 def test_a_broken_frame_is_named_and_the_poses_before_it_stay(plait, sequence, file, content, words):
     (sequence / file).write_bytes(content)
     record = plait.run("loam" if "velodyne" in file else "stereo", sequence, status=2)

@@ -29,14 +29,22 @@ def test_a_swinging_lidar_with_its_gyro_and_without(plait):
 
 
 def test_a_short_range_sensor_in_a_small_room(plait):
-    room = scene(plait, "handheld", duration=8, sensors={"lidar": {"max_range": 3, "noise": 0.004, "lowest_deg": -40, "highest_deg": 40}},
-                 path={"waypoints": [[0, 0], [0.5, 0.3]], "loop": False, "speed": 0.1, "height": 0.7, "rest": 0.5},
-                 world={"rows": None, "objects": [{"size": [2.4, 2, 1.6]}]})
+    room = scene(
+        plait,
+        "handheld",
+        duration=8,
+        sensors={"lidar": {"max_range": 3, "noise": 0.004, "lowest_deg": -40, "highest_deg": 40}},
+        path={"waypoints": [[0, 0], [0.5, 0.3]], "loop": False, "speed": 0.1, "height": 0.7, "rest": 0.5},
+        world={"rows": None, "objects": [{"size": [2.4, 2, 1.6]}]},
+    )
     assert errors(plait, room) < 0.01
 
 
 def test_a_long_standstill(plait):
-    plait.run("lidar", scene(plait, "town", duration=120, path={"rest": 200}, sensors={"lidar": {"beams": 16, "columns": 400}}))
+    plait.run(
+        "lidar",
+        scene(plait, "town", duration=120, path={"rest": 200}, sensors={"lidar": {"beams": 16, "columns": 400}}),
+    )
     assert np.linalg.norm(plait.trajectory()[:, 1:4], axis=1).max() < 0.03
 
 
@@ -48,8 +56,15 @@ def test_the_tunnel_is_reported(plait):
 
 @pytest.mark.parametrize("angles", [[180, 0, 90], [0, 180, 0]])
 def test_a_gyro_that_disagrees_is_reported_and_left_out(plait, angles):
-    (plait.folder / "rig.json").write_text(json.dumps({"plait_rig": 1, "body": "lidar", "transforms": [
-        {"parent": "imu", "child": "lidar", "roll_pitch_yaw_deg": angles}]}))
+    (plait.folder / "rig.json").write_text(
+        json.dumps(
+            {
+                "plait_rig": 1,
+                "body": "lidar",
+                "transforms": [{"parent": "imu", "child": "lidar", "roll_pitch_yaw_deg": angles}],
+            }
+        )
+    )
     plait.run("lidar", "sim:handheld", "--from", 6, "--to", 10, "--rig", "rig.json")
     warnings = json.loads((plait.out / "run.json").read_text())["warnings"]
     assert len(warnings) == 1 and "the gyro disagrees" in warnings[0] and "inverted" in warnings[0]
@@ -63,7 +78,10 @@ def test_a_planar_scanner(plait):
     def scan(x):
         ranges = np.where(beams > 0, ([5 - x, 3]) / beams, ([-2 - x, -2.5]) / beams).min(axis=1)
         return LaserScan(angle_min=angles[0], angle_increment=np.radians(0.5), range_max=30, ranges=list(ranges))
-    bags.write_ros1(plait.folder / "a.bag", [("/scan", bags.stamped(scan(0.03 * i), i / 10, "laser"), i / 10) for i in range(40)])
+
+    bags.write_ros1(
+        plait.folder / "a.bag", [("/scan", bags.stamped(scan(0.03 * i), i / 10, "laser"), i / 10) for i in range(40)]
+    )
     plait.run("lidar", "a.bag")
     assert plait.trajectory()[-1, 1:4] == pytest.approx([1.17, 0, 0], abs=0.02)
 

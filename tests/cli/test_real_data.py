@@ -5,8 +5,10 @@ import pytest
 SEQUENCE = "kitti/odometry/sequences/{}"
 
 
-@pytest.mark.parametrize("pipeline, ate, drift", [
-    ("lc-vlo", 0.04, 0.8), ("lc-vlo-paper", 0.04, 0.8), ("loam", 0.04, 0.8), ("stereo", 0.11, 1.0)])
+@pytest.mark.parametrize(
+    "pipeline, ate, drift",
+    [("lc-vlo", 0.04, 0.8), ("lc-vlo-paper", 0.04, 0.8), ("loam", 0.04, 0.8), ("stereo", 0.11, 1.0)],
+)
 def test_kitti_04(plait, data, pipeline, ate, drift):
     sequence = data(SEQUENCE.format("04"))
     record = plait.run(pipeline, sequence)
@@ -34,22 +36,33 @@ def test_results_do_not_depend_on_the_threads(plait, data):
     results = set()
     for threads in (1, 2, 8):
         plait.run("lc-vlo", data(SEQUENCE.format("04")), "--threads", threads)
-        results.add(tuple((plait.out / name).read_bytes() for name in
-                          ("trajectory.tum", "trajectory_covariance.csv", "map.ply")))
+        results.add(
+            tuple(
+                (plait.out / name).read_bytes() for name in ("trajectory.tum", "trajectory_covariance.csv", "map.ply")
+            )
+        )
     assert len(results) == 1
 
 
-@pytest.mark.parametrize("number, published", enumerate(
-    [0.6667, 0.7749, 0.6263, 0.7369, 0.4067, 0.3372, 0.2613, 0.4706, 0.8236, 0.5684, 0.6454]))
+@pytest.mark.parametrize(
+    "number, published",
+    enumerate([0.6667, 0.7749, 0.6263, 0.7369, 0.4067, 0.3372, 0.2613, 0.4706, 0.8236, 0.5684, 0.6454]),
+)
 def test_the_kitti_metric_of_simple(plait, data, number, published):
-    result = plait.json("eval", data(f"kitti/odometry/poses/{number:02}.txt"),
-                        data(f"kitti/eval/simple/online/{number:02}.txt"))
+    result = plait.json(
+        "eval", data(f"kitti/odometry/poses/{number:02}.txt"), data(f"kitti/eval/simple/online/{number:02}.txt")
+    )
     assert round(result["t_rel_percent"], 4) == published
 
 
-@pytest.mark.parametrize("truth, estimate, published", [
-    ("KITTI_00_gt", "KITTI_00_ORB", 1.303450), ("KITTI_00_gt", "KITTI_00_SPTAM", 3.738488),
-    ("fr2_desk_groundtruth", "fr2_desk_ORB", 0.008119)])
+@pytest.mark.parametrize(
+    "truth, estimate, published",
+    [
+        ("KITTI_00_gt", "KITTI_00_ORB", 1.303450),
+        ("KITTI_00_gt", "KITTI_00_SPTAM", 3.738488),
+        ("fr2_desk_groundtruth", "fr2_desk_ORB", 0.008119),
+    ],
+)
 def test_the_ate_of_evo(plait, data, truth, estimate, published):
     result = plait.json("eval", *(data(f"trajectories/evo/{name}.txt") for name in (truth, estimate)))
     assert round(result["ate_rmse_m"], 6) == published

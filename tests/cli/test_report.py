@@ -33,10 +33,25 @@ def look(plait, report):
     is_root = os.geteuid() == 0
     # Chromium cannot use its own sandbox as root, which a user is within the namespace too.
     dom = subprocess.run(
-        ["unshare", "--net", *([] if is_root else ["--map-root-user"]), shutil.which("chromium") or "chromium",
-         "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--no-first-run",
-         f"--user-data-dir={plait.folder / 'profile'}", "--dump-dom", page.as_uri()],
-        capture_output=True, text=True, check=True, timeout=120).stdout
+        [
+            "unshare",
+            "--net",
+            *([] if is_root else ["--map-root-user"]),
+            shutil.which("chromium") or "chromium",
+            "--headless",
+            "--no-sandbox",
+            "--disable-gpu",
+            "--disable-background-networking",
+            "--no-first-run",
+            f"--user-data-dir={plait.folder / 'profile'}",
+            "--dump-dom",
+            page.as_uri(),
+        ],
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=120,
+    ).stdout
     seen = json.loads(html.unescape(re.search("SEEN(.*)SEEN", dom, re.S)[1]))
     assert "NaN" not in seen["paths"] and "Infinity" not in seen["paths"]
     return seen
@@ -58,9 +73,14 @@ def test_a_run(plait):
 
 def test_names_stay_text_and_a_plugin_adds_its_own_chart(plait):
     name = NASTY.replace(".", "").replace("=", "")
-    pipeline = plait.pipeline({
-        name: {"type": "walker.walk", "params": {"lines": 1, "label": NASTY}},
-        "output": {"type": "output.trajectory", "inputs": {"pose": f"{name}.pose"}}}, "<b>&.json", description=NASTY)
+    pipeline = plait.pipeline(
+        {
+            name: {"type": "walker.walk", "params": {"lines": 1, "label": NASTY}},
+            "output": {"type": "output.trajectory", "inputs": {"pose": f"{name}.pose"}},
+        },
+        "<b>&.json",
+        description=NASTY,
+    )
     plait.run(pipeline)
     seen = look(plait, plait.out / "report.html")
     assert (seen["title"], seen["scripts"], seen["pictures"]) == ("<b>&.json", 3, [])

@@ -59,14 +59,21 @@ def test_each_run_gets_a_folder_and_files_stay_within_it(plait):
     folders = [plait.json("run", plait.walk())["folder"] for _ in range(2)]
     assert folders == ["runs/pipeline-1", "runs/pipeline-2"]
     assert "no plain name" in plait.error("run", plait.walk(), "--set", "output.name=../x")
-    twice = plait.pipeline({"b": {"type": "output.trajectory", "inputs": {"pose": "input.pose"}}},
-                           "twice.json", extends=plait.walk())
+    twice = plait.pipeline(
+        {"b": {"type": "output.trajectory", "inputs": {"pose": "input.pose"}}}, "twice.json", extends=plait.walk()
+    )
     assert "node 'output' writes trajectory.tum too" in plait.error("run", twice)
 
 
-@pytest.mark.parametrize("deed, status, cause", [
-    ("exception", 1, "out of cheese"), ("integer", 1, "it threw something that is not"),
-    ("bad_input", 2, "bad cheese"), ("disorder", 1, "it emitted stamp 0.000000000 on 'pose' out of order")])
+@pytest.mark.parametrize(
+    "deed, status, cause",
+    [
+        ("exception", 1, "out of cheese"),
+        ("integer", 1, "it threw something that is not"),
+        ("bad_input", 2, "bad cheese"),
+        ("disorder", 1, "it emitted stamp 0.000000000 on 'pose' out of order"),
+    ],
+)
 def test_a_failing_node_is_named_and_the_results_so_far_stay(plait, deed, status, cause):
     record = plait.run(plait.walk(), "--set", f"relay.deed={deed}", status=status)
     assert f"node 'relay' (walker.relay) failed at stamp 0.500000000: {cause}" in record["message"]
@@ -74,8 +81,9 @@ def test_a_failing_node_is_named_and_the_results_so_far_stay(plait, deed, status
     assert (plait.out / "report.html").exists()
 
 
-@pytest.mark.parametrize("sent, returned, status", [
-    (signal.SIGINT, 130, "interrupted"), (signal.SIGKILL, -signal.SIGKILL, "running")])
+@pytest.mark.parametrize(
+    "sent, returned, status", [(signal.SIGINT, 130, "interrupted"), (signal.SIGKILL, -signal.SIGKILL, "running")]
+)
 def test_results_stay_valid_after_a_signal(plait, sent, returned, status):
     tum = plait.out / "trajectory.tum"
     with plait.start("run", plait.walk(count=10**6, pause_ms=1), "-o", "out") as process:

@@ -30,15 +30,25 @@ def test_a_start_at_speed_and_an_overtaking_car(plait):
 
 @pytest.mark.parametrize("kind, count_word", [("ply", b"element vertex "), ("pcd", b"POINTS ")])
 def test_the_map_of_a_swinging_lidar_lies_on_the_walls(plait, kind, count_word):
-    (plait.folder / "room.json").write_text("""{"plait_scene": 1, "extends": "handheld", "duration": 6,
-        "world": {"rows": null, "objects": [{"size": [17, 12, 3.2]}]}}""")
-    from_truth = plait.pipeline({"input": {"type": "recordings.auto", "params": {"path": "${input}"}}, "cloud": {
-        "type": "output.map", "params": {"format": kind, "voxel_size": 0.2},
-        "inputs": {"cloud": "input.lidar", "pose": "input.truth"}}}, rig="input.rig")
+    (plait.folder / "room.json").write_text(
+        """{"plait_scene": 1, "extends": "handheld", "duration": 6,
+        "world": {"rows": null, "objects": [{"size": [17, 12, 3.2]}]}}"""
+    )
+    from_truth = plait.pipeline(
+        {
+            "input": {"type": "recordings.auto", "params": {"path": "${input}"}},
+            "cloud": {
+                "type": "output.map",
+                "params": {"format": kind, "voxel_size": 0.2},
+                "inputs": {"cloud": "input.lidar", "pose": "input.truth"},
+            },
+        },
+        rig="input.rig",
+    )
     plait.run(from_truth, "sim:room.json")
     content = (plait.out / f"map.{kind}").read_bytes()
     count = int(content.split(count_word)[1].split()[0])
-    header, points = content[:-12 * count], np.frombuffer(content[-12 * count:], "<f4").reshape(-1, 3)
+    header, points = content[: -12 * count], np.frombuffer(content[-12 * count :], "<f4").reshape(-1, 3)
     assert header.endswith(b"end_header\n" if kind == "ply" else b"DATA binary\n") and count > 10_000
     off_walls = np.abs(np.abs(points - [0, 0, 1.6]) - [8.5, 6, 1.6]).min(axis=1)
     assert np.percentile(off_walls, 95) < 0.06

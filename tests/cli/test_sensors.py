@@ -24,17 +24,22 @@ def one_cloud(plait, message):
     return play(plait, ["lidar"], [("/points", message, 5.1)])["lidar"][0]
 
 
-@pytest.mark.parametrize("columns, expected", [
-    ({"time": (SWEEP - 0.1).astype("f4")}, SWEEP - 0.1),
-    ({"t": (SWEEP[::-1] * 1e9).astype("u4")}, SWEEP[::-1]),
-    ({"timestamp": EPOCH + 5 + SWEEP}, SWEEP),
-    ({"timestamp": (EPOCH + 5 + SWEEP) * 1e9}, SWEEP),
-    ({"timestamp": np.where(SWEEP == SWEEP[1], 0, EPOCH + 5 + SWEEP)}, np.where(SWEEP == SWEEP[1], 0, SWEEP)),
-    ({"offset_time": (SWEEP * 1e6).astype("i4")}, SWEEP),
-    ({"Time_Stamp": (SWEEP * 1e3).astype("f4")}, SWEEP),
-    ({"time": 1234.5 + SWEEP}, SWEEP),
-    ({"sec": np.full(50, EPOCH + 5, "u4"), "nsec": (SWEEP * 1e9).astype("u4")}, SWEEP),
-    ({"time": (SWEEP / 4).astype("f4")}, SWEEP / 4)], ids=lambda value: "+".join(value) if isinstance(value, dict) else "")
+@pytest.mark.parametrize(
+    "columns, expected",
+    [
+        ({"time": (SWEEP - 0.1).astype("f4")}, SWEEP - 0.1),
+        ({"t": (SWEEP[::-1] * 1e9).astype("u4")}, SWEEP[::-1]),
+        ({"timestamp": EPOCH + 5 + SWEEP}, SWEEP),
+        ({"timestamp": (EPOCH + 5 + SWEEP) * 1e9}, SWEEP),
+        ({"timestamp": np.where(SWEEP == SWEEP[1], 0, EPOCH + 5 + SWEEP)}, np.where(SWEEP == SWEEP[1], 0, SWEEP)),
+        ({"offset_time": (SWEEP * 1e6).astype("i4")}, SWEEP),
+        ({"Time_Stamp": (SWEEP * 1e3).astype("f4")}, SWEEP),
+        ({"time": 1234.5 + SWEEP}, SWEEP),
+        ({"sec": np.full(50, EPOCH + 5, "u4"), "nsec": (SWEEP * 1e9).astype("u4")}, SWEEP),
+        ({"time": (SWEEP / 4).astype("f4")}, SWEEP / 4),
+    ],
+    ids=lambda value: "+".join(value) if isinstance(value, dict) else "",
+)
 def test_point_times(plait, columns, expected):
     assert one_cloud(plait, bags.cloud(bags.points(**columns), 5))["times"] == approx(expected, abs=2e-6)
 
@@ -73,20 +78,35 @@ def test_any_layout_of_fields(plait, seed):
     message = bags.cloud(array, height=4)
     if seed % 2:
         message.data = b"".join(row.tobytes() + bytes(5) for row in array.reshape(4, -1))
-    message.row_step = message.row_step + 5 if seed % 2 else random.choice([0, 1, 10 ** 6])
+    message.row_step = message.row_step + 5 if seed % 2 else random.choice([0, 1, 10**6])
     assert one_cloud(plait, message)["points"] == np.c_[array["x"], array["y"], array["z"]].ravel().tolist()
 
 
 def test_points_that_are_no_returns_and_empty_scans(plait):
     array = bags.points(4, time=np.arange(4, dtype="f4") / 100)
     array[0]["x"], array[1], array[3]["z"] = np.nan, (0, 0, 0, 0.01), np.inf
-    seen = play(plait, ["lidar"], [("/points", bags.cloud(each, t), t) for t, each in ((0, array), (0.1, array[:0]), (0.2, array[:2]))])
-    assert [(cloud["points"], cloud["times"]) for cloud in seen["lidar"]] == [([3, 2, 3], [approx(0.02)]), ([], []), ([], [])]
+    seen = play(
+        plait,
+        ["lidar"],
+        [("/points", bags.cloud(each, t), t) for t, each in ((0, array), (0.1, array[:0]), (0.2, array[:2]))],
+    )
+    assert [(cloud["points"], cloud["times"]) for cloud in seen["lidar"]] == [
+        ([3, 2, 3], [approx(0.02)]),
+        ([], []),
+        ([], []),
+    ]
     assert plait.run("loam", "a.bag")["poses"] == 3
 
 
 def test_a_laser_scan(plait):
-    scan = LaserScan(angle_min=0, angle_increment=np.pi / 2, time_increment=0.01, range_min=0.1, range_max=30, ranges=[1, 2, np.inf, 0.01])
+    scan = LaserScan(
+        angle_min=0,
+        angle_increment=np.pi / 2,
+        time_increment=0.01,
+        range_min=0.1,
+        range_max=30,
+        ranges=[1, 2, np.inf, 0.01],
+    )
     cloud = one_cloud(plait, bags.stamped(scan, 5, "laser"))
     assert cloud["points"] == approx([1, 0, 0, 0, 2, 0], abs=1e-6) and cloud["times"] == approx([0, 0.01])
 
@@ -95,12 +115,23 @@ def uniform(*channels, kind="u1"):
     return np.tile(np.array(channels, kind), (6, 8, 1))
 
 
-@pytest.mark.parametrize("encoding, pixels, first", [
-    ("mono8", uniform(7), [7, 7, 7]), ("8UC1", uniform(7), [7, 7, 7]), ("mono16", uniform(258, kind="<u2"), [2, 1, 2]),
-    ("mono16", uniform(258, kind=">u2"), [2, 1, 2]), ("rgb8", uniform(1, 2, 3), [1, 2, 3]), ("bgr8", uniform(1, 2, 3), [3, 2, 1]),
-    ("rgba8", uniform(1, 2, 3, 4), [1, 2, 3]), ("bgra8", uniform(1, 2, 3, 4), [3, 2, 1]), ("yuv422", uniform(128, 9), [9, 9, 9]),
-    ("yuv422_yuy2", uniform(9, 128), [9, 9, 9]), ("bayer_rggb8", np.tile(np.array([[200, 40], [40, 0]], "u1"), (3, 4)), [70, 70, 70])],
-    ids=lambda value: value if isinstance(value, str) else "")
+@pytest.mark.parametrize(
+    "encoding, pixels, first",
+    [
+        ("mono8", uniform(7), [7, 7, 7]),
+        ("8UC1", uniform(7), [7, 7, 7]),
+        ("mono16", uniform(258, kind="<u2"), [2, 1, 2]),
+        ("mono16", uniform(258, kind=">u2"), [2, 1, 2]),
+        ("rgb8", uniform(1, 2, 3), [1, 2, 3]),
+        ("bgr8", uniform(1, 2, 3), [3, 2, 1]),
+        ("rgba8", uniform(1, 2, 3, 4), [1, 2, 3]),
+        ("bgra8", uniform(1, 2, 3, 4), [3, 2, 1]),
+        ("yuv422", uniform(128, 9), [9, 9, 9]),
+        ("yuv422_yuy2", uniform(9, 128), [9, 9, 9]),
+        ("bayer_rggb8", np.tile(np.array([[200, 40], [40, 0]], "u1"), (3, 4)), [70, 70, 70]),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
 def test_pixel_encodings_with_padded_rows(plait, encoding, pixels, first):
     image = play(plait, ["camera"], [("/image", bags.image(pixels, encoding, padding=3), 0)])["camera"][0]
     assert image["first"] == first and image["shape"][:2] == [8, 6]
@@ -111,19 +142,27 @@ def test_pixel_encodings_with_padded_rows(plait, encoding, pixels, first):
 def test_compressed_images(plait, kind):
     buffer = io.BytesIO()
     Image.fromarray(uniform(200, 100, 0)).save(buffer, kind)
-    message = bags.stamped(CompressedImage(format=f"bgr8; {kind} compressed bgr8", data=buffer.getvalue()), 0, "optical")
-    assert play(plait, ["camera"], [("/image/compressed", message, 0)])["camera"][0]["first"] == approx([200, 100, 0], abs=2)
+    message = bags.stamped(
+        CompressedImage(format=f"bgr8; {kind} compressed bgr8", data=buffer.getvalue()), 0, "optical"
+    )
+    assert play(plait, ["camera"], [("/image/compressed", message, 0)])["camera"][0]["first"] == approx(
+        [200, 100, 0], abs=2
+    )
 
 
 def imu_stream(rate=0.5, force=9.81, stuck=False):
     noise = np.random.default_rng(1).normal(1, 0.01, (100, 3))
-    return [("/imu", bags.imu(i / 100, rate * each * [1, not stuck, 1], force * each * [0.01, 0.01, 1]), i / 100) for i, each in enumerate(noise)]
+    return [
+        ("/imu", bags.imu(i / 100, rate * each * [1, not stuck, 1], force * each * [0.01, 0.01, 1]), i / 100)
+        for i, each in enumerate(noise)
+    ]
 
 
 def test_imu_units(plait):
     def first(messages, *words):
         sample = play(plait, ["imu"], messages, *words)["imu"][0]
         return sample["angular_velocity"][0], sample["specific_force"][2]
+
     assert first(imu_stream(force=1)) == approx((0.5, 9.81), rel=0.03)
     assert plait("run", plait.probing("imu"), "a.bag").stderr.count("taken to be in g") == 1
     assert first(imu_stream(rate=45)) == approx((np.pi / 4, 9.81), rel=0.03)
@@ -131,8 +170,16 @@ def test_imu_units(plait):
     assert first(imu_stream(rate=5), "--set=input.gyro_unit=deg/s")[0] == approx(np.radians(5), rel=0.03)
     first(imu_stream(stuck=True))
     assert "the gyro is stuck at 0 along y" in warnings(plait)
-    (plait.folder / "rig.json").write_text(json.dumps({"plait_rig": 1, "imus": {"imu": {
-        "gyro_noise": 2.9e-8, "accel_noise": 4e-6, "gyro_bias_walk": 4e-10, "accel_bias_walk": 9e-6}}}))
+    (plait.folder / "rig.json").write_text(
+        json.dumps(
+            {
+                "plait_rig": 1,
+                "imus": {
+                    "imu": {"gyro_noise": 2.9e-8, "accel_noise": 4e-6, "gyro_bias_walk": 4e-10, "accel_bias_walk": 9e-6}
+                },
+            }
+        )
+    )
     first(imu_stream(), "--rig=rig.json")
     assert "may be a variance" in warnings(plait)
 
@@ -146,7 +193,7 @@ def test_faults_of_a_clock_are_counted_and_survived(plait):
     ticks = np.arange(60) / 100
     stamps, results = clock_run(plait, np.r_[ticks[:10], 0.09, 0.02, ticks[10:20], 99, ticks[20:]])
     assert stamps == approx(ticks) and results["imu_out_of_order"] == 3
-    for jump in (-30, 10 ** 7):
+    for jump in (-30, 10**7):
         stamps, results = clock_run(plait, ticks + jump * (ticks >= 0.3))
         assert stamps == approx(ticks, abs=1e-6) and results["imu_jumps"] == 1
     stamps, results = clock_run(plait, ticks - 5 * ((ticks >= 0.2) & (ticks < 0.3)))
@@ -156,14 +203,24 @@ def test_faults_of_a_clock_are_counted_and_survived(plait):
 
 
 def two_clocks(plait, length):
-    bags.write_ros1(plait.folder / "a.bag", [each for t in range(length) for each in (
-        ("/points", bags.cloud(bags.points(time=SWEEP), t), t), ("/imu", bags.imu(t + 37), t))])
+    bags.write_ros1(
+        plait.folder / "a.bag",
+        [
+            each
+            for t in range(length)
+            for each in (("/points", bags.cloud(bags.points(time=SWEEP), t), t), ("/imu", bags.imu(t + 37), t))
+        ],
+    )
 
 
 def test_streams_on_different_clocks(plait):
     two_clocks(plait, 3)
     message = plait.error("run", plait.probing("lidar", "imu"), "a.bag")
-    assert "'/points' ends at" in message and "--set input.imu_offset=-37.0" in message and "--set input.clock=log" in message
+    assert (
+        "'/points' ends at" in message
+        and "--set input.imu_offset=-37.0" in message
+        and "--set input.clock=log" in message
+    )
     for setting in ("--set=input.imu_offset=-37", "--set=input.clock=log"):
         assert seconds(plait.probe("a.bag", ["lidar", "imu"], setting)["imu"]) == [0, 1, 2] and not warnings(plait)
     two_clocks(plait, 60)
@@ -172,6 +229,10 @@ def test_streams_on_different_clocks(plait):
 
 
 def test_a_sensor_that_starts_late_and_stops_early(plait):
-    seen = play(plait, ["lidar", "imu"], [("/points", bags.cloud(bags.points(time=SWEEP), t), t) for t in range(20)]
-                + [("/imu", bags.imu(t), t) for t in (8, 9)])
+    seen = play(
+        plait,
+        ["lidar", "imu"],
+        [("/points", bags.cloud(bags.points(time=SWEEP), t), t) for t in range(20)]
+        + [("/imu", bags.imu(t), t) for t in (8, 9)],
+    )
     assert (len(seen["lidar"]), seconds(seen["imu"])) == (20, [8, 9])

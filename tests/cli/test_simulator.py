@@ -47,11 +47,21 @@ def room_range(origins, directions):
 @pytest.mark.parametrize("name, start", [("handheld", 1), ("town", 3), ("yun-indoor", 16)])
 def test_the_exact_imu_integrates_to_the_trajectory(plait, name, start):
     rate, seconds = 1000, 6
-    moved = {"plait_rig": 1, "body": "base", "imus": {"imu": dict.fromkeys(
-        ["gyro_noise", "accel_noise", "gyro_bias_walk", "accel_bias_walk"], 1)}, "transforms": [
-            {"parent": "base", "child": "imu", "translation": [0.3, -0.2, 0.1], "roll_pitch_yaw_deg": [20, -30, 70]}]}
-    source = scene(plait, name, rig=moved, truth_rate=rate, sensors={
-        "imu": {"rate": rate}, **dict.fromkeys(["lidar", "camera", "gnss", "wheel"])})
+    moved = {
+        "plait_rig": 1,
+        "body": "base",
+        "imus": {"imu": dict.fromkeys(["gyro_noise", "accel_noise", "gyro_bias_walk", "accel_bias_walk"], 1)},
+        "transforms": [
+            {"parent": "base", "child": "imu", "translation": [0.3, -0.2, 0.1], "roll_pitch_yaw_deg": [20, -30, 70]}
+        ],
+    }
+    source = scene(
+        plait,
+        name,
+        rig=moved,
+        truth_rate=rate,
+        sensors={"imu": {"rate": rate}, **dict.fromkeys(["lidar", "camera", "gnss", "wheel"])},
+    )
     seen = plait.probe(source, ["rig", "imu", "truth"], *EXACT, "--from", start, "--to", start + seconds)
     rotations, positions = sensor_poses(seen, "imu")
     rates, forces = column(seen["imu"], "angular_velocity"), column(seen["imu"], "specific_force")
@@ -60,7 +70,7 @@ def test_the_exact_imu_integrates_to_the_trajectory(plait, name, start):
     for step in Rotation.from_rotvec((rates[1:-1] + rates[2:]) / 2 / rate).as_matrix():
         attitudes.append(attitudes[-1] @ step)
     accelerations = np.einsum("nij,nj->ni", attitudes, forces[1:]) - [0, 0, 9.81]
-    steps = positions[1] - positions[0] + np.cumsum(accelerations[:-1], axis=0) / rate ** 2
+    steps = positions[1] - positions[0] + np.cumsum(accelerations[:-1], axis=0) / rate**2
     assert np.linalg.norm(positions[-1] - positions[1]) > 0.5
     assert positions[1] + steps.sum(axis=0) == approx(positions[-1], abs=1e-3)
     assert (Rotation.from_matrix(attitudes[-1]).inv() * rotations[-1]).magnitude() < 1e-5
@@ -68,12 +78,14 @@ def test_the_exact_imu_integrates_to_the_trajectory(plait, name, start):
 
 def test_imu_noise_and_bias_walk_have_the_rigs_densities(plait):
     seen = plait.probe(scene(plait, "handheld", path={"rest": 99}), ["imu", "imu_bias"], "--to", 20)
-    for key, at_rest, noise, walk in (("angular_velocity", 0, 1.7e-4, 2e-5),
-                                      ("specific_force", [0, 0, 9.81], 2e-3, 3e-3)):
+    for key, at_rest, noise, walk in (
+        ("angular_velocity", 0, 1.7e-4, 2e-5),
+        ("specific_force", [0, 0, 9.81], 2e-3, 3e-3),
+    ):
         biases = column(seen["imu_bias"], key)
         errors = column(seen["imu"], key) - at_rest - biases
-        assert np.sqrt((errors ** 2).mean()) == approx(noise * 200 ** 0.5, rel=0.03)
-        assert np.diff(biases, axis=0).std() == approx(walk / 200 ** 0.5, rel=0.03)
+        assert np.sqrt((errors**2).mean()) == approx(noise * 200**0.5, rel=0.03)
+        assert np.diff(biases, axis=0).std() == approx(walk / 200**0.5, rel=0.03)
         assert np.abs(biases[0]).min() > 0
 
 
@@ -90,6 +102,7 @@ def test_a_spinning_lidar_in_motion_measures_the_room(plait):
     def errors(at):
         rotations, origins = sensor_poses(seen, "lidar", at)
         return np.abs(room_range(origins, rotations.apply(points / ranges[:, None])) - ranges)
+
     assert errors(0.1 + times).max() < 1e-3
     assert errors(0.1 + 0 * times).max() > 0.3  # So the scan is skewed.
 
@@ -103,11 +116,24 @@ def test_a_spinning_lidar_in_motion_measures_the_room(plait):
 
 def test_the_nodding_scanner_follows_its_gimbal_and_axis_offset(plait):
     source = scene(plait, "yun-indoor", world={**ROOM, "boards": None})
-    plait.run(plait.pipeline({
-        "input": {"type": "recordings.auto", "params": {"path": "${input}"}},
-        "nodding": {"type": "lidar.nodding", "inputs": {"line": "input.lidar", "gimbal": "input.gimbal"}},
-        "probe": {"type": "probe.log", "inputs": {"streams": [
-            "input.rig", "input.lidar", "input.truth", "nodding.lines", "nodding.sweeps"]}}}), source, *EXACT, "--to", 1.5)
+    plait.run(
+        plait.pipeline(
+            {
+                "input": {"type": "recordings.auto", "params": {"path": "${input}"}},
+                "nodding": {"type": "lidar.nodding", "inputs": {"line": "input.lidar", "gimbal": "input.gimbal"}},
+                "probe": {
+                    "type": "probe.log",
+                    "inputs": {
+                        "streams": ["input.rig", "input.lidar", "input.truth", "nodding.lines", "nodding.sweeps"]
+                    },
+                },
+            }
+        ),
+        source,
+        *EXACT,
+        "--to",
+        1.5,
+    )
     seen = plait.probed()
     rotations, positions = sensor_poses(seen, "lidar")
     assert len(seen["lidar"]) == len(seen["nodding.lines"]) == 61
@@ -143,7 +169,7 @@ def test_pixels_lie_where_the_lens_model_puts_them(plait):
             gain = 1 + k1 * r2 + k2 * r2 * r2
             u = fx * (x * gain + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)) + cx
             v = fy * (y * gain + 2 * p2 * x * y + p1 * (r2 + 2 * y * y)) + cy
-            rows, columns = np.mgrid[int(v) - 10:int(v) + 11, int(u) - 10:int(u) + 11]
+            rows, columns = np.mgrid[int(v) - 10 : int(v) + 11, int(u) - 10 : int(u) + 11]
             weights = image[rows, columns] - np.median(image[rows, columns])
             assert [np.average(columns, weights=weights), np.average(rows, weights=weights)] == approx([u, v], abs=0.1)
 
@@ -158,8 +184,11 @@ def test_gnss_and_wheels_agree_with_the_truth(plait):
         latitude, longitude, e2 = np.radians(latitude), np.radians(longitude), 6.69437999014e-3
         n = 6378137 / np.sqrt(1 - e2 * np.sin(latitude) ** 2)
         across = (n + height) * np.cos(latitude)
-        return np.stack([across * np.cos(longitude), across * np.sin(longitude),
-                         (n * (1 - e2) + height) * np.sin(latitude)], axis=-1)
+        return np.stack(
+            [across * np.cos(longitude), across * np.sin(longitude), (n * (1 - e2) + height) * np.sin(latitude)],
+            axis=-1,
+        )
+
     to_local = Rotation.from_euler("ZX", [90 + 8.4, 90 - 49], degrees=True).inv()
     local = to_local.apply(earth_centred(*column(seen["gnss"], "position").T) - earth_centred(49, 8.4, 115))
     assert local == approx(sensor_poses(seen, "gnss", times)[1], abs=1e-4)
@@ -172,9 +201,12 @@ def test_gnss_and_wheels_agree_with_the_truth(plait):
 
 
 def test_a_vehicle_is_where_its_speed_takes_it(plait):
-    source = scene(plait, "handheld", path={"waypoints": [[0, 0], [60, 0]], "loop": False, "rest": 99, "height": 1},
-                   world={"objects": None, "rows": None,
-                          "traffic": [{"count": 1, "left": 0, "speed": -4, "size": [4, 2, 3]}]})
+    source = scene(
+        plait,
+        "handheld",
+        path={"waypoints": [[0, 0], [60, 0]], "loop": False, "rest": 99, "height": 1},
+        world={"objects": None, "rows": None, "traffic": [{"count": 1, "left": 0, "speed": -4, "size": [4, 2, 3]}]},
+    )
     seen = plait.probe(source, ["rig", "lidar", "truth"], *EXACT, "--set", "input.skew=false", "--to", 2)
     rotations, positions = sensor_poses(seen, "lidar")
     fronts = [rotations[0].apply(np.reshape(seen["lidar"][i]["points"], (-1, 3)))[:, 0].mean() for i in (0, 20)]
@@ -186,8 +218,13 @@ def test_the_scenes_are_as_described(plait):
         truth = plait.probe(f"sim:{name}", ["truth"])["truth"]
         times, (rotations, positions) = column(truth, "stamp") / 1e9, split(column(truth, "transform"))
         steps = np.diff(times)
-        return (times[1:], np.linalg.norm(np.diff(positions, axis=0), axis=1) / steps,
-                np.degrees((rotations[:-1].inv() * rotations[1:]).magnitude()) / steps, positions)
+        return (
+            times[1:],
+            np.linalg.norm(np.diff(positions, axis=0), axis=1) / steps,
+            np.degrees((rotations[:-1].inv() * rotations[1:]).magnitude()) / steps,
+            positions,
+        )
+
     _, speeds, _, positions = motion("town")
     back_at_start = 100 + np.linalg.norm(positions[100:] - positions[0], axis=1).argmin()
     assert np.linalg.norm(positions[back_at_start] - positions[0]) < 1
@@ -206,6 +243,7 @@ def test_a_seed_decides_everything(plait, name):
     def sensed(ports, *words):
         seen = plait.probe(f"sim:{name}", ports, "--to", 0.1, *words)
         return [seen[port][-1] for port in ("camera", "lidar", "imu")]
+
     ports = ["camera", "lidar", "imu"]
     first = sensed(ports, "--threads", 1)
     assert first == sensed([*ports, "camera_right", "truth"], "--threads", 3, "--from", 0.05)
@@ -222,8 +260,9 @@ def test_a_time_offset_is_undone_only_by_the_true_rig(plait):
 
 def test_the_kitti_layout_gives_back_what_was_simulated(plait):
     plait("simulate", "demo", "-o", "kitti", "--duration", 2, "--seed", 5)
-    direct = plait.probe("sim:demo", ["lidar", "camera"], "--to", 0.1,
-                         "--set", "input.seed=5", "--set", "input.skew=false")
+    direct = plait.probe(
+        "sim:demo", ["lidar", "camera"], "--to", 0.1, "--set", "input.seed=5", "--set", "input.skew=false"
+    )
     stored = plait.probe("kitti", ["lidar", "camera"], "--to", 0.1)
     assert stored["camera"] == direct["camera"]
     before, after = (np.sort(np.reshape(seen["lidar"][1]["points"], (-1, 3)), axis=0) for seen in (direct, stored))
@@ -249,11 +288,22 @@ def test_the_euroc_layout_holds_a_consistent_state(plait):
 
 
 def test_faults_in_a_scene_come_together(plait):
-    source = scene(plait, "demo", duration=-1, path={"sped": 3}, sensors={"lidar": {"beams": 0.5}},
-                   world={"objects": [{"shape": "cube", "size": [1, 1]}]})
+    source = scene(
+        plait,
+        "demo",
+        duration=-1,
+        path={"sped": 3},
+        sensors={"lidar": {"beams": 0.5}},
+        world={"objects": [{"shape": "cube", "size": [1, 1]}]},
+    )
     message = plait.error("run", "loam", source)
-    for words in ("scene.json:1: duration: it must be at least", "did you mean 'speed'?", "sensors.lidar.beams",
-                  "unknown choice 'cube'", "world.objects[0].size: expected a list of 3 numbers"):
+    for words in (
+        "scene.json:1: duration: it must be at least",
+        "did you mean 'speed'?",
+        "sensors.lidar.beams",
+        "unknown choice 'cube'",
+        "world.objects[0].size: expected a list of 3 numbers",
+    ):
         assert words in message
     assert "did you mean 'town'?" in plait.error("run", "loam", "sim:twon")
     assert "has none" in plait.error("run", "stereo", "sim:boards")

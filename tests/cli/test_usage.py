@@ -29,16 +29,23 @@ def test_help_and_misuse(plait):
 @pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.stem)
 def test_shipped_pipelines_pass_the_check_and_the_schema(plait, file):
     resolved = plait.json("check", file.stem)["pipeline"]
-    assert resolved["nodes"]["input"]["type"] == ("calibration.pairs" if file.stem == "calibrate-points" else "recordings.auto")
+    assert resolved["nodes"]["input"]["type"] == (
+        "calibration.pairs" if file.stem == "calibrate-points" else "recordings.auto"
+    )
     schema = plait.json("schema")
     jsonschema.validate(json.loads(file.read_text()), schema)
     jsonschema.validate(resolved, schema)
 
 
-@pytest.mark.parametrize("node", [
-    {"type": "lidar.loom"}, {"type": "lidar.loam", "params": {"max_range": -1}},
-    {"type": "lidar.loam", "params": {"nose": "unit"}},
-    {"type": "lidar.loam", "inputs": {"left": "a.b"}}])
+@pytest.mark.parametrize(
+    "node",
+    [
+        {"type": "lidar.loom"},
+        {"type": "lidar.loam", "params": {"max_range": -1}},
+        {"type": "lidar.loam", "params": {"nose": "unit"}},
+        {"type": "lidar.loam", "inputs": {"left": "a.b"}},
+    ],
+)
 def test_the_schema_refuses_faults(plait, node):
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"plait": 1, "nodes": {"a": node}}, plait.json("schema"))
@@ -46,9 +53,14 @@ def test_the_schema_refuses_faults(plait, node):
 
 def test_faults_as_json(plait):
     name = plait.pipeline({"a": {"type": "lidar.lom"}})
-    assert plait.json("check", name, status=2)["faults"] == [{
-        "file": name, "line": 5, "path": "nodes.a.type",
-        "cause": "unknown node type 'lidar.lom'; did you mean 'lidar.loam'?"}]
+    assert plait.json("check", name, status=2)["faults"] == [
+        {
+            "file": name,
+            "line": 5,
+            "path": "nodes.a.type",
+            "cause": "unknown node type 'lidar.lom'; did you mean 'lidar.loam'?",
+        }
+    ]
 
 
 def test_one_setting_swaps_a_camera_odometry_for_a_lidar_one(plait):
@@ -59,8 +71,9 @@ def test_one_setting_swaps_a_camera_odometry_for_a_lidar_one(plait):
 def test_graphviz_reads_the_graph(plait):
     name = plait.pipeline({'<a "b">': {"type": "walker.walk"}})
     for pipeline, label in (("lc-vlo", "lidar.scan_to_map"), (name, "&lt;a &quot;b&quot;&gt;")):
-        drawn = subprocess.run(["dot", "-Tsvg"], input=plait("graph", pipeline).stdout,
-                               capture_output=True, text=True, check=True)
+        drawn = subprocess.run(
+            ["dot", "-Tsvg"], input=plait("graph", pipeline).stdout, capture_output=True, text=True, check=True
+        )
         assert label in drawn.stdout
     assert plait("graph", "loam", "--format", "mermaid").stdout.startswith("flowchart LR\n")
 
@@ -74,11 +87,15 @@ def test_plugins_shows_the_declaration(plait):
             assert ports[:2] == [("motion", "plait.Motion/1"), ("pose", "plait.Pose/1")]
 
 
-@pytest.mark.parametrize("library, words", [
-    ("newer_abi", "needs plugin ABI 2, and this Plait has 1"),
-    ("no_entry", "undefined symbol: plait_plugin_entry"),
-    ("unresolved", "undefined symbol: function_that_nothing_defines"),
-    ("garbage", "file too short")])
+@pytest.mark.parametrize(
+    "library, words",
+    [
+        ("newer_abi", "needs plugin ABI 2, and this Plait has 1"),
+        ("no_entry", "undefined symbol: plait_plugin_entry"),
+        ("unresolved", "undefined symbol: function_that_nothing_defines"),
+        ("garbage", "file too short"),
+    ],
+)
 def test_a_library_that_cannot_load_is_named_with_the_cause(plait, library, words):
     shutil.copytree(FIXTURES / "broken", plait.folder / "mine")
     (plait.folder / "mine" / "garbage.so").write_text("text")

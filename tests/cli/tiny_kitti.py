@@ -16,10 +16,10 @@ def write(file, content):
 def png(value, channels=1, width=16, height=8):
     def chunk(body):
         return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
+
     header = struct.pack(">IIBBBBB", width, height, 8, 0 if channels == 1 else 2, 0, 0, 0)
     rows = (b"\0" + bytes([value]) * 16 * channels) * 8
-    return (b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR" + header) + chunk(b"IDAT" + zlib.compress(rows))
-            + chunk(b"IEND"))
+    return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR" + header) + chunk(b"IDAT" + zlib.compress(rows)) + chunk(b"IEND")
 
 
 def scan():
@@ -29,8 +29,10 @@ def scan():
 def odometry(root, frames=3, listed=5, cameras=(0, 1)):
     sequence = root / "sequences" / "04"
     write(sequence / "times.txt", "".join(f"{i / 10:e}\n" for i in range(listed)))
-    write(sequence / "calib.txt", "".join(f"P{i}: {p}\n" for i, p in enumerate(PROJECTIONS))
-          + "Tr: 0 -1 0 0.1 0 0 -1 0.2 1 0 0 0.3\n")
+    write(
+        sequence / "calib.txt",
+        "".join(f"P{i}: {p}\n" for i, p in enumerate(PROJECTIONS)) + "Tr: 0 -1 0 0.1 0 0 -1 0.2 1 0 0 0.3\n",
+    )
     write(root / "poses" / "04.txt", "".join(f"1 0 0 0 0 1 0 0 0 0 1 {i}\n" for i in range(listed)))
     for i in range(frames):
         write(sequence / "velodyne" / f"{i:06}.bin", scan())
@@ -47,11 +49,19 @@ def raw(root, frames=4):
     drive = root / "2011_09_26_drive_0001_sync"
     write(root / "calib_imu_to_velo.txt", "calib_time: 25-May-2012 16:47:16\nR: 1 0 0 0 1 0 0 0 1\nT: -1 0 0\n")
     write(root / "calib_velo_to_cam.txt", "R: 0 -1 0 0 0 -1 1 0 0\nT: 0 0 -0.3\n")
-    write(root / "calib_cam_to_cam.txt", "R_rect_00: 1 0 0 0 1 0 0 0 1\n" + "".join(
-        f"S_rect_0{i}: 16 8\nP_rect_0{i}: {p}\n" for i, p in enumerate(PROJECTIONS)))
-    for name, offset in (("velodyne_points/timestamps", 0), ("velodyne_points/timestamps_start", -0.05),
-                         ("velodyne_points/timestamps_end", 0.05), ("oxts/timestamps", 0.01),
-                         ("image_00/timestamps", 0.016), ("image_01/timestamps", 0.018)):
+    write(
+        root / "calib_cam_to_cam.txt",
+        "R_rect_00: 1 0 0 0 1 0 0 0 1\n"
+        + "".join(f"S_rect_0{i}: 16 8\nP_rect_0{i}: {p}\n" for i, p in enumerate(PROJECTIONS)),
+    )
+    for name, offset in (
+        ("velodyne_points/timestamps", 0),
+        ("velodyne_points/timestamps_start", -0.05),
+        ("velodyne_points/timestamps_end", 0.05),
+        ("oxts/timestamps", 0.01),
+        ("image_00/timestamps", 0.016),
+        ("image_01/timestamps", 0.018),
+    ):
         write(drive / f"{name}.txt", stamps(frames, offset))
     for i in range(frames):
         write(drive / "velodyne_points" / "data" / f"{i:010}.bin", scan())

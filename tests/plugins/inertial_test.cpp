@@ -132,7 +132,7 @@ TEST_CASE("a track's constraint and point follow the errors of its poses") {
     TrackFit fit;
     for (int i = 0; const SE3& pose : poses) {
       const SE3 believed(so3::exp(-error.segment<3>(6 * i + 3)) * pose.rotation(),
-                         pose.translation() - error.segment<3>(6 * i));
+                         pose.translation() - error.segment<3>(Eigen::Index{6} * i));
       fit.add({believed, 6 * i, 6 * i + 3}, frame, sighting_of(pose, point));
       ++i;
     }

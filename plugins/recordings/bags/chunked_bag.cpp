@@ -64,6 +64,14 @@ std::shared_ptr<const ChunkedBag::Chunk> ChunkedBag::fetch(std::size_t chunk) {
   return recent_.emplace_back(chunk, std::move(loaded)).second;
 }
 
+/// A small message is copied, so that it does not keep its whole chunk alive.
+static BagMessage owning(const BagMessage& message, const SharedBytes& chunk) {
+  constexpr std::size_t small = 4096;
+  if (message.bytes.size() >= small) return {message.log_ns, message.bytes, chunk.owner};
+  const auto copy = std::make_shared<const std::string>(message.bytes);
+  return {message.log_ns, *copy, copy};
+}
+
 MessageCursor ChunkedBag::read(std::size_t topic) {
   return [this, topic, next = std::size_t{0},
           waiting = std::multimap<Stamp, BagMessage>()]() mutable -> std::optional<BagMessage> {
@@ -79,15 +87,7 @@ MessageCursor ChunkedBag::read(std::size_t topic) {
       const std::shared_ptr<const Chunk> chunk = fetch(next);
       loaded += waiting.empty() ? 0 : 1;
       for (const auto& [its_topic, message] : chunk->messages) {
-        if (its_topic != topic) continue;
-        // A small message does not keep its whole chunk alive.
-        constexpr std::size_t small = 4096;
-        const auto copy = message.bytes.size() < small
-                              ? std::make_shared<const std::string>(message.bytes)
-                              : nullptr;
-        waiting.emplace(message.log_ns,
-                        copy ? BagMessage{message.log_ns, *copy, copy}
-                             : BagMessage{message.log_ns, message.bytes, chunk->bytes.owner});
+        if (its_topic == topic) waiting.emplace(message.log_ns, owning(message, chunk->bytes));
       }
     }
     if (waiting.empty()) return std::nullopt;
