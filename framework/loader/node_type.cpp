@@ -27,12 +27,17 @@ ParamValue value_of(const plait_value& value) {
 class Declarer : public plait_declarer {
  public:
   Declarer(NodeType& type, const GivenText& given_text)
-      : plait_declarer{sizeof(plait_declarer), &receive<plait_input_info>,
-                       &receive<plait_output_info>, &receive<plait_param_info>, &look_up},
+      : plait_declarer{sizeof(plait_declarer),
+                       &receive<plait_input_info>,
+                       &receive<plait_output_info>,
+                       &receive<plait_param_info>,
+                       &look_up,
+                       &take_error},
         type_(type),
         given_(given_text) {}
 
   const std::string& fault() const { return fault_; }
+  bool has_given() const { return !texts_.empty(); }
 
  private:
   template <class Info>
@@ -48,6 +53,10 @@ class Declarer : public plait_declarer {
     const std::optional<std::string> text =
         index && self.given_ ? self.given_(self.type_.params[*index]) : std::nullopt;
     return text ? self.texts_.emplace_back(*text).c_str() : nullptr;
+  }
+
+  static void take_error(plait_declarer* self, const char* text) {
+    static_cast<Declarer*>(self)->fault_ = text_of(text);
   }
 
   void require(bool holds, const std::string& name, const char* cause) {
@@ -176,13 +185,17 @@ NodeType read_node_type(const std::string& library, const plait_node_type* table
           "it lacks declare, create or process");
 
   Declarer declarer(type, given);
-  require(type.calls.declare(table, &declarer) == PLAIT_OK, "its constructor or declare failed");
+  const plait_status status = type.calls.declare(table, &declarer);
   require(declarer.fault().empty(), declarer.fault());
+  require(status == PLAIT_OK, "its declare failed");
   const bool has_trigger =
       std::any_of(type.inputs.begin(), type.inputs.end(),
                   [](const auto& input) { return input.timing == TimingKind::trigger; });
   require(!type.is_source() || type.inputs.empty(), "a source cannot have inputs");
-  require(type.is_source() || has_trigger, "it is no source, and has no trigger input");
+  const bool is_only_listed =
+      type.depends_on_params && type.inputs.empty() && !declarer.has_given();
+  require(type.is_source() || has_trigger || is_only_listed,
+          "it is no source, and has no trigger input");
   return type;
 }
 

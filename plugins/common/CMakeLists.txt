@@ -2,17 +2,22 @@
 find_package(nanoflann REQUIRED)
 find_package(tsl-robin-map REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(package spng libturbojpeg yaml-cpp libdeflate liblz4 libzstd sqlite3)
+foreach(package spng libturbojpeg yaml-cpp libdeflate liblz4 libzstd sqlite3 geographiclib)
   pkg_check_modules(${package} REQUIRED IMPORTED_TARGET GLOBAL ${package})
 endforeach()
 
 plait_library(plait_cloud cloud/gimbal_track.cpp cloud/kd_tree.cpp cloud/scan.cpp
   LIBRARIES nanoflann::nanoflann tsl::robin_map)
-plait_library(plait_files files/pose_text.cpp files/result_file.cpp)
+plait_library(plait_files files/cloud_writer.cpp files/pose_text.cpp files/result_file.cpp)
 plait_library(plait_image image/codecs.cpp LIBRARIES PkgConfig::spng PkgConfig::libturbojpeg)
+plait_library(plait_mapping
+  mapping/gyro_aid.cpp mapping/local_map.cpp mapping/map_odometry.cpp mapping/point_map.cpp
+  mapping/quick_thin.cpp mapping/sweep_fit.cpp
+  LIBRARIES plait_cloud plait_motion plait_navigation plait_registration)
 plait_library(plait_motion motion/motion_track.cpp)
 plait_library(plait_navigation
-  inertial/filter.cpp inertial/imu_buffer.cpp inertial/inertial_ports.cpp inertial/landmarks.cpp
+  inertial/filter.cpp inertial/imu_buffer.cpp inertial/inertial_outputs.cpp
+  inertial/inertial_ports.cpp inertial/landmarks.cpp
   inertial/moving_start.cpp inertial/rest.cpp inertial/sightings.cpp inertial/starter.cpp
   inertial/strapdown.cpp inertial/track_fit.cpp inertial/visual_update.cpp)
 plait_library(plait_registration registration/least_squares.cpp registration/plane_alignment.cpp)
@@ -36,3 +41,11 @@ foreach(module core imgproc features2d calib3d video)
   find_library(OPENCV_${module}_LIBRARY opencv_${module} REQUIRED)
   target_link_libraries(plait_opencv PUBLIC ${OPENCV_${module}_LIBRARY})
 endforeach()
+
+# Debian's CeresConfig.cmake fails where libc++ is installed, over a libunwind that Ceres does not use.
+find_path(CERES_INCLUDE_DIR ceres/ceres.h REQUIRED)
+find_library(CERES_LIBRARY ceres REQUIRED)
+find_library(GLOG_LIBRARY glog REQUIRED)
+add_library(plait_ceres INTERFACE)
+target_include_directories(plait_ceres SYSTEM INTERFACE ${CERES_INCLUDE_DIR})
+target_link_libraries(plait_ceres INTERFACE ${CERES_LIBRARY} ${GLOG_LIBRARY})

@@ -7,6 +7,8 @@
 #include "plugins/common/rig/rig_model.hpp"
 #include "plugins/fusion/covariance_intersection.hpp"
 #include "plugins/fusion/motion_aligner.hpp"
+#include "plugins/fusion/smoother/smoother_node.hpp"
+#include "plugins/fusion/tight/tight_node.hpp"
 
 namespace plait::fusion {
 namespace {
@@ -100,4 +102,5 @@ class CovarianceIntersectionNode {
 }  // namespace
 }  // namespace plait::fusion
 
-PLAIT_PLUGIN(plait::fusion::CovarianceIntersectionNode)
+PLAIT_PLUGIN(plait::fusion::CovarianceIntersectionNode, plait::fusion::SmootherNode,
+             plait::fusion::TightNode)

@@ -10,7 +10,7 @@
 
 #include "plugins/common/cloud/scan.hpp"
 #include "plugins/common/cloud/voxel.hpp"
-#include "plugins/output/cloud_file.hpp"
+#include "plugins/common/files/cloud_writer.hpp"
 #include "plugins/output/top_view.hpp"
 
 namespace plait::output {
@@ -42,7 +42,7 @@ class MapNode {
   double voxel_size_ = 0.5;
   RangeLimits range_{0.5, 60};
 
-  std::optional<CloudFile> file_;
+  std::optional<CloudWriter> file_;
   std::optional<TopView> top_view_;
   std::optional<PlacedScan> previous_;  ///< Waits for the next pose, which tells its skew.
   Vector6 twist_ = Vector6::Zero();

@@ -30,9 +30,9 @@ class TrajectoryNode {
     covariances_.emplace(context.result_path(name_ + "_covariance.csv"));
     std::string header = "time,health";
     for_upper_triangle([&](int row, int column) {
-      header += fmt::format(",{}_{}", axes.at(row), axes.at(column));
+      header += fmt::format(",{}_{}", axis_names.at(row), axis_names.at(column));
     });
-    covariances_->append(header + "\n");
+    covariances_->append(header + ",weak_axes\n");
   }
 
   void process(Context& context) {
@@ -44,12 +44,10 @@ class TrajectoryNode {
     for_upper_triangle([&](int i, int j) { row += fmt::format(",{:.9e}", pose.covariance(i, j)); });
     tum_->append(tum_line(context.stamp_ns(), pose.transform));
     kitti_->append(kitti_line(pose.transform));
-    covariances_->append(row + "\n");
+    covariances_->append(row + "," + name_axes(pose.weak_axes) + "\n");
   }
 
  private:
-  static constexpr std::array<const char*, 6> axes{"x", "y", "z", "rx", "ry", "rz"};
-
   template <class Visit>
   static void for_upper_triangle(const Visit& visit) {
     for (int row = 0; row < 6; ++row) {

@@ -5,6 +5,7 @@
 
 #include "plugins/common/source/player.hpp"
 #include "plugins/simulator/camera_sensor.hpp"
+#include "plugins/simulator/garbage.hpp"
 #include "plugins/simulator/lidar_sensor.hpp"
 #include "plugins/simulator/motion_sensors.hpp"
 
@@ -92,7 +93,7 @@ class SceneSource {
                        },
                        [schedule, emit](std::size_t i, Stamp stamp_ns) {
                          if (!schedule.is_out(schedule.time(i)))
-                           emit(i, schedule.time(i), stamp_ns);
+                           emit(schedule.shown(i), schedule.time(schedule.shown(i)), stamp_ns);
                        }});
   }
 
@@ -115,6 +116,8 @@ class SceneSource {
           fill(cloud->intensities, &Echo::intensity);
           fill(cloud->times, &Echo::time);
           fill(cloud->rings, &Echo::ring);
+          if (scene_->lidar->schedule.is_garbage(time))
+            spoil(*cloud, dice(Part::lidar).fork(index));
           port.emit(stamp_ns, std::move(cloud));
         });
   }
@@ -137,8 +140,8 @@ class SceneSource {
     if (!port.is_wired() || !scene_->rig.cameras.contains(frame)) return;
     const auto sensor = std::make_shared<const CameraSensor>(*scene_, frame);
     add(port, frame, scene_->camera->schedule,
-        [&port, frame, sensor, parallel, own = dice(part)](std::size_t index, double time,
-                                                           Stamp stamp_ns) {
+        [this, &port, frame, sensor, parallel, own = dice(part)](std::size_t index, double time,
+                                                                 Stamp stamp_ns) {
           const Camera& camera = sensor->camera();
           Ref<Image> image =
               port.make(sized(&Image::bytes, std::size_t{camera.width} * camera.height));
@@ -146,6 +149,7 @@ class SceneSource {
           image->width = camera.width;
           image->height = camera.height;
           sensor->render(time, own.fork(index), parallel, image->bytes);
+          if (scene_->camera->schedule.is_garbage(time)) spoil(*image, own.fork(index));
           port.emit(stamp_ns, std::move(image));
         });
   }
@@ -156,8 +160,10 @@ class SceneSource {
     if (scene.imu) {
       const auto imu = std::make_shared<ImuSensor>(scene, noise_scale_, dice(Part::imu));
       add(ports.imu, "imu", scene.imu->schedule,
-          [&ports, imu](std::size_t index, double /*time*/, Stamp stamp_ns) {
-            ports.imu.emit(stamp_ns, imu->measure(index));
+          [&, imu, own = dice(Part::imu)](std::size_t index, double time, Stamp stamp_ns) {
+            Imu sample = imu->measure(index);
+            if (scene.imu->schedule.is_garbage(time)) spoil(sample, own.fork(index));
+            ports.imu.emit(stamp_ns, sample);
           });
       add(imu_bias_, "imu", scene.imu->schedule,
           [this, imu](std::size_t index, double /*time*/, Stamp stamp_ns) {
@@ -169,13 +175,17 @@ class SceneSource {
     if (scene.gnss) {
       add(ports.gnss, "gnss", scene.gnss->schedule,
           [&, own = dice(Part::gnss)](std::size_t index, double time, Stamp stamp_ns) {
-            ports.gnss.emit(stamp_ns, simulate_gnss(scene, time, own.fork(index)));
+            Gnss fix = simulate_gnss(scene, time, own.fork(index));
+            if (scene.gnss->schedule.is_garbage(time)) spoil(fix, own.fork(index));
+            ports.gnss.emit(stamp_ns, fix);
           });
     }
     if (scene.wheel) {
       add(ports.wheel, "wheel", scene.wheel->schedule,
           [&, own = dice(Part::wheel)](std::size_t index, double time, Stamp stamp_ns) {
-            ports.wheel.emit(stamp_ns, simulate_wheel(scene, time, own, own.fork(index)));
+            Wheel wheel = simulate_wheel(scene, time, own, own.fork(index));
+            if (scene.wheel->schedule.is_garbage(time)) spoil(wheel, own.fork(index));
+            ports.wheel.emit(stamp_ns, wheel);
           });
     }
   }

@@ -110,7 +110,8 @@ std::vector<Period> read_periods(JsonFields& fields, const char* key) {
 
 Schedule read_schedule(JsonFields& fields) {
   return {fields.number("rate", {1e-3, 10'000}), fields.number_or("delay", 0, {0, 1e6}),
-          read_periods(fields, "outages")};
+          read_periods(fields, "outages"), read_periods(fields, "frozen"),
+          read_periods(fields, "garbage")};
 }
 
 CameraOptions read_camera(JsonFields& fields) {
@@ -174,11 +175,22 @@ void read_sensors(JsonFields& sensors, Scene& scene) {
   sensors.done();
 }
 
+const Period* period_at(const std::vector<Period>& periods, double time) {
+  const auto found = std::ranges::find_if(
+      periods, [&](const Period& period) { return time >= period.from && time < period.to; });
+  return found != periods.end() ? &*found : nullptr;
+}
+
 }  // namespace
 
-bool Schedule::is_out(double time) const {
-  return std::any_of(outages.begin(), outages.end(),
-                     [&](const Period& outage) { return time >= outage.from && time < outage.to; });
+bool Schedule::is_out(double time) const { return period_at(outages, time) != nullptr; }
+bool Schedule::is_garbage(double time) const { return period_at(garbage, time) != nullptr; }
+
+std::size_t Schedule::shown(std::size_t index) const {
+  const Period* period = period_at(frozen, time(index));
+  if (period == nullptr) return index;
+  return std::min(
+      index, static_cast<std::size_t>(std::max(std::ceil((period->from - delay) * rate), 0.0)));
 }
 
 fs::path shipped_scene(const std::string& name) {

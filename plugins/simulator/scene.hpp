@@ -22,9 +22,15 @@ struct Schedule {
   double rate = 10;
   double delay = 0;
   std::vector<Period> outages{};
+  std::vector<Period> frozen{};   ///< It repeats one measurement under new stamps.
+  std::vector<Period> garbage{};  ///< Its values are random.
 
   double time(std::size_t index) const { return delay + static_cast<double>(index) / rate; }
   bool is_out(double time) const;
+  bool is_garbage(double time) const;
+
+  /// The measurement that a message shows: its own, unless the sensor is frozen.
+  std::size_t shown(std::size_t index) const;
 };
 
 struct CameraOptions {

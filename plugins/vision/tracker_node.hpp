@@ -27,6 +27,10 @@ class TrackerNode {
   }
 
   void process(Context& context) {
+    // A camera that hangs repeats its last image, which would pass for a standstill.
+    const Ref<const Image> last = std::exchange(last_image_, left_.sample().keep());
+    if (last && std::ranges::equal(last->bytes, left_->bytes))
+      return context.warn("passed over an image that is the same as the one before");
     const Camera& camera = rig_->camera(left_->frame);
     if (std::exchange(camera_, camera) != camera)
       tracker_.emplace(camera, max_features_, context.parallel());
@@ -70,6 +74,7 @@ class TrackerNode {
   std::optional<Camera> camera_;
   std::optional<Tracker> tracker_;
   std::optional<Stamp> previous_ns_;
+  Ref<const Image> last_image_;
 };
 
 }  // namespace plait::vision

@@ -177,4 +177,4 @@ def test_a_folder_near_a_recording_leads_to_it(plait, sequence):
         assert f"reading {sequence}\n" in plait("run", "loam", folder).stderr
     shutil.copytree(sequence, sequence.with_name("05"))
     assert f"name one of: {sequence}, " in plait.error("run", "loam", sequence.parent)
-    assert "is none of: KITTI raw drive" in plait.error("run", "loam", sequence.parents[1] / "poses")
+    assert "is none of: recording file, KITTI raw drive" in plait.error("run", "loam", sequence.parents[1] / "poses")

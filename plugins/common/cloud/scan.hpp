@@ -27,6 +27,13 @@ inline Stamp time_of(const Cloud& cloud, Stamp stamp_ns, std::size_t point) {
                              : saturating_add(stamp_ns, to_nanoseconds(cloud.times[point]));
 }
 
+/// When its last point was, or its stamp if that is later.
+inline Stamp end_of(const Cloud& cloud, Stamp stamp_ns) {
+  float last = 0;
+  for (const float time : cloud.times) last = std::max(last, time);
+  return saturating_add(stamp_ns, to_nanoseconds(last));
+}
+
 /// Points, each with the time of its measurement if the scan had any.
 struct TimedPoints {
   std::vector<Point> points;

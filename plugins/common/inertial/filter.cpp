@@ -10,9 +10,6 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// How fast the motion may change while the IMU is silent, per root second.
-constexpr double gap_velocity_walk = 1.5;
-constexpr double gap_attitude_walk = 0.3;
 /// A way much shorter than this is no measure of the scale.
 constexpr double scale_baseline = 1;
 
@@ -21,28 +18,6 @@ double chi_squared_quantile(Eigen::Index rows) {
   constexpr double normal_quantile = 2.576;
   const double spread = 2.0 / (9 * static_cast<double>(rows));
   return static_cast<double>(rows) * std::pow(1 - spread + normal_quantile * std::sqrt(spread), 3);
-}
-
-NavState::Matrix process_noise(const ImuStep& step, const ImuNoise& noise) {
-  const double dt = step.seconds;
-  const double velocity = dt * (std::pow(step.is_gap ? gap_velocity_walk : noise.accel_noise, 2) +
-                                dt * step.force_variance);
-  const double attitude = dt * (std::pow(step.is_gap ? gap_attitude_walk : noise.gyro_noise, 2) +
-                                dt * step.rate_variance);
-  NavState::Matrix Q = NavState::Matrix::Zero();
-  const auto set = [&](int row, int column, double value) {
-    Q.block<3, 3>(row, column).diagonal().setConstant(value);
-  };
-  set(NavState::position_at, NavState::position_at, velocity * dt * dt / 3);
-  set(NavState::position_at, NavState::velocity_at, velocity * dt / 2);
-  set(NavState::velocity_at, NavState::position_at, velocity * dt / 2);
-  set(NavState::velocity_at, NavState::velocity_at, velocity);
-  set(NavState::attitude_at, NavState::attitude_at, attitude);
-  set(NavState::accel_bias_at, NavState::accel_bias_at,
-      dt * noise.accel_bias_walk * noise.accel_bias_walk);
-  set(NavState::gyro_bias_at, NavState::gyro_bias_at,
-      dt * noise.gyro_bias_walk * noise.gyro_bias_walk);
-  return Q;
 }
 
 /// One measurement that says the same as many, with no more rows than columns.
@@ -146,12 +121,21 @@ int InertialFilter::append(const Dependence& origin, const MatrixXd& noise) {
   return static_cast<int>(at);
 }
 
+Dependence InertialFilter::error_of(const PoseInState& pose) {
+  Dependence error;
+  error.append(pose.position_at, Matrix6::Identity().leftCols<3>());
+  error.append(pose.attitude_at, Matrix6::Identity().rightCols<3>());
+  return error;
+}
+
 void InertialFilter::clone() {
-  Dependence same;
-  same.append(NavState::position_at, Matrix6::Identity().leftCols<3>());
-  same.append(NavState::attitude_at, Matrix6::Identity().rightCols<3>());
-  const int at = append(same, Matrix6::Zero());
-  clones_[stamp_ns_] = {state_.pose(), at, at + 3};
+  set_clone(stamp_ns_, state_.pose(), error_of(pose()), Matrix6::Zero());
+}
+
+void InertialFilter::set_clone(Stamp key, const SE3& pose, const Dependence& origin,
+                               const Matrix6& noise) {
+  const int at = append(origin, noise);
+  clones_[key] = {pose, at, at + 3};
 }
 
 void InertialFilter::set_landmark(std::uint64_t id, const Vector3& value,
@@ -179,10 +163,14 @@ void InertialFilter::keep_only(const std::function<bool(Stamp)>& wants_clone,
 }
 
 bool InertialFilter::is_plausible(const Measurement& measurement) const {
+  const double limit = chi_squared_quantile(measurement.residual.size());
+  return measurement.residual.squaredNorm() < limit || surprise(measurement) < limit;
+}
+
+double InertialFilter::surprise(const Measurement& measurement) const {
   const Eigen::Index rows = measurement.residual.size();
-  if (measurement.residual.squaredNorm() < chi_squared_quantile(rows)) return true;
   const MatrixXd S = covariance(measurement) + MatrixXd::Identity(rows, rows);
-  return measurement.residual.dot(S.llt().solve(measurement.residual)) < chi_squared_quantile(rows);
+  return measurement.residual.dot(S.llt().solve(measurement.residual));
 }
 
 std::vector<bool> InertialFilter::screen(std::span<const Measurement> measurements) const {
@@ -251,14 +239,22 @@ void InertialFilter::correct(const VectorXd& error) {
   std::vector<std::pair<int, int>> vectors_and_attitudes{
       {NavState::position_at, NavState::attitude_at},
       {NavState::velocity_at, NavState::attitude_at}};
-  state_ = state_.corrected(error.head<NavState::size>());
+  // The group's own retraction: poses that turn together stay rigid also after a large correction.
+  const auto shift = [&](int vector, int attitude) -> Vector3 {
+    return so3::right_jacobian(-error.segment<3>(attitude)) * error.segment<3>(vector);
+  };
+  NavState::Error own = error.head<NavState::size>();
+  for (const auto& [vector, attitude] : vectors_and_attitudes)
+    own.segment<3>(vector) = shift(vector, attitude);
+  state_ = state_.corrected(own);
   for (auto& [stamp_ns, clone] : clones_) {
     clone.pose = {so3::exp(error.segment<3>(clone.attitude_at)) * clone.pose.rotation(),
-                  clone.pose.translation() + error.segment<3>(clone.position_at)};
+                  clone.pose.translation() + shift(clone.position_at, clone.attitude_at)};
     vectors_and_attitudes.emplace_back(clone.position_at, clone.attitude_at);
   }
   for (auto& [id, landmark] : landmarks_) {
-    landmark.value += error.segment<3>(landmark.at);
+    landmark.value += landmark.anchor_ns ? Vector3(error.segment<3>(landmark.at))
+                                         : shift(landmark.at, NavState::attitude_at);
     if (!landmark.anchor_ns) vectors_and_attitudes.emplace_back(landmark.at, NavState::attitude_at);
   }
   VectorXd stretch = VectorXd::Zero(error.size());

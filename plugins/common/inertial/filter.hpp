@@ -55,6 +55,9 @@ class InertialFilter {
 
   Eigen::MatrixXd covariance(const Dependence& of) const;
 
+  /// The errors of a pose's position and attitude, in the world's frame.
+  static Dependence error_of(const PoseInState& pose);
+
   /// The motion between two poses, and how its error xi depends on theirs.
   static Dependence motion_error(const PoseInState& from, const PoseInState& to);
   Estimate motion(const PoseInState& from, const PoseInState& to) const;
@@ -63,6 +66,15 @@ class InertialFilter {
 
   /// Keeps the current pose in the state, under the current stamp.
   void clone();
+
+  /// Adds or replaces another pose, whose error is that of `origin` plus independent noise.
+  void set_clone(Stamp key, const SE3& pose, const Dependence& origin, const Matrix6& noise);
+
+  /// Doubts the last seconds of propagation, as if the IMU had been silent.
+  void loosen(double seconds) {
+    P_.topLeftCorner<NavState::size, NavState::size>() +=
+        process_noise({.seconds = seconds, .is_gap = true}, noise_);
+  }
 
   /// Adds or replaces a landmark whose error is that of `origin` plus independent noise, with its
   /// full cross-covariance.
@@ -76,8 +88,11 @@ class InertialFilter {
   /// Whether a measurement is within the 99.5 % quantile of what the filter expects.
   bool is_plausible(const Measurement& measurement) const;
 
-  /// The same for each of several, given all the others: Baarda's data snooping. It finds the
-  /// outliers also where the state is so uncertain that each alone would pass.
+  /// The squared length of its residual, in the deviations that the filter expects.
+  double surprise(const Measurement& measurement) const;
+
+  /// The same as `is_plausible` for each of several, given all the others: Baarda's data snooping.
+  /// It finds the outliers also where the state is so uncertain that each alone would pass.
   std::vector<bool> screen(std::span<const Measurement> measurements) const;
 
   void update(std::span<const Measurement> measurements);

@@ -36,6 +36,7 @@ class ImuBuffer {
   void forget_before(Stamp stamp_ns);
 
   bool empty() const { return samples_.empty(); }
+  bool reaches(Stamp stamp_ns) const { return !empty() && samples_.back().stamp_ns >= stamp_ns; }
 
   /// From sample to sample, with the signal taken as straight between them.
   std::vector<ImuStep> steps(Stamp from_ns, Stamp to_ns) const;

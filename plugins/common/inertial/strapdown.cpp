@@ -2,6 +2,31 @@
 
 namespace plait {
 
+NavState::Matrix process_noise(const ImuStep& step, const ImuNoise& noise) {
+  // How fast the motion may change while the IMU is silent, per root second.
+  constexpr double gap_velocity_walk = 1.5;
+  constexpr double gap_attitude_walk = 0.3;
+  const double dt = step.seconds;
+  const double velocity = dt * (std::pow(step.is_gap ? gap_velocity_walk : noise.accel_noise, 2) +
+                                dt * step.force_variance);
+  const double attitude = dt * (std::pow(step.is_gap ? gap_attitude_walk : noise.gyro_noise, 2) +
+                                dt * step.rate_variance);
+  NavState::Matrix Q = NavState::Matrix::Zero();
+  const auto set = [&](int row, int column, double value) {
+    Q.block<3, 3>(row, column).diagonal().setConstant(value);
+  };
+  set(NavState::position_at, NavState::position_at, velocity * dt * dt / 3);
+  set(NavState::position_at, NavState::velocity_at, velocity * dt / 2);
+  set(NavState::velocity_at, NavState::position_at, velocity * dt / 2);
+  set(NavState::velocity_at, NavState::velocity_at, velocity);
+  set(NavState::attitude_at, NavState::attitude_at, attitude);
+  set(NavState::accel_bias_at, NavState::accel_bias_at,
+      dt * noise.accel_bias_walk * noise.accel_bias_walk);
+  set(NavState::gyro_bias_at, NavState::gyro_bias_at,
+      dt * noise.gyro_bias_walk * noise.gyro_bias_walk);
+  return Q;
+}
+
 NavState NavState::corrected(const Error& error) const {
   return {position + error.segment<3>(position_at), velocity + error.segment<3>(velocity_at),
           (so3::exp(error.segment<3>(attitude_at)) * rotation).normalized(),

@@ -1,7 +1,7 @@
 // Inertial navigation on a flat earth that does not turn. The world's z is up.
 #pragma once
 
-#include <plait/geometry/se3.hpp>
+#include <plait/messages.hpp>
 
 namespace plait {
 
@@ -43,8 +43,20 @@ struct NavState {
   SE3 pose() const { return {rotation, position}; }
   NavState corrected(const Error& error) const;
 
+  void move_world(const SE3& T_new_old) {
+    position = T_new_old * position;
+    velocity = T_new_old.rotation() * velocity;
+    rotation = T_new_old.rotation() * rotation;
+  }
+
   /// By the midpoint rule. `transition` gets how the error after the step follows from that before.
   NavState after(const ImuStep& step, Matrix* transition = nullptr) const;
 };
+
+/// The covariance that a step adds to a state's error.
+NavState::Matrix process_noise(const ImuStep& step, const ImuNoise& noise);
+
+/// Of a cheap MEMS sensor, on the safe side.
+inline constexpr ImuNoise usual_imu_noise{1e-3, 1e-2, 5e-5, 2e-3};
 
 }  // namespace plait

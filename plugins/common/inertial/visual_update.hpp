@@ -38,6 +38,11 @@ class VisualUpdate {
   }
   bool wants_landmark(std::uint64_t id) const { return landmarks_.contains(id); }
 
+  bool has_landmarks() const { return !landmarks_.empty(); }
+
+  /// For a camera that has fallen silent.
+  void forget() { *this = VisualUpdate(options_); }
+
   double pixel_sigma() const { return options_.noise.sigma(); }
 
  private:

@@ -72,7 +72,7 @@ Estimate PlaneAlignment::estimate(double variance, const Matrix6& guess_covarian
   return {pose,
           variance * propagate(Matrix6::Identity() - guessed, *inverse) +
               propagate(guessed, guess_covariance),
-          has_blind_direction() ? Health::degraded : Health::good};
+          has_blind_direction() ? Health::degraded : Health::good, axes_of(blind)};
 }
 
 PlaneAlignment align_to_planes(std::vector<PlaneMatch> matches, const SE3& start, const SE3& guess,

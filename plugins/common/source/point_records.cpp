@@ -236,7 +236,7 @@ void PointDecoder::read_points(const PointRecords& records, Point* points) {
   }
 }
 
-Ref<Cloud> PointDecoder::decode(const PointRecords& records, Stamp stamp_ns,
+Ref<Cloud> PointDecoder::decode(const PointRecords& records, std::optional<Stamp> stamp_ns,
                                 const Output<Cloud>& port) {
   const std::size_t count = records.count;
   if (count > std::min(max_cloud_points, records.bytes.size())) {
@@ -247,7 +247,7 @@ Ref<Cloud> PointDecoder::decode(const PointRecords& records, Stamp stamp_ns,
   const PointField* intensity =
       find_field(records, {"intensity", "reflectivity", "scalar_intensity", "i", "signal"});
   const PointField* ring = find_field(records, {"ring", "channel", "laser_id"});
-  const std::vector<float> times = read_times(records, stamp_ns);
+  const std::vector<float> times = stamp_ns ? read_times(records, *stamp_ns) : std::vector<float>();
   Ref<Cloud> cloud = port.make(
       sized(&Cloud::points, count), sized(&Cloud::intensities, intensity != nullptr ? count : 0),
       sized(&Cloud::times, times.size()), sized(&Cloud::rings, ring != nullptr ? count : 0));

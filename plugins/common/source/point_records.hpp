@@ -50,8 +50,9 @@ class PointDecoder {
   static std::optional<Stamp> first_date(const PointRecords& records);
 
   /// Leaves out the points that are not finite or are (0, 0, 0). `stamp_ns` is the cloud's stamp on
-  /// the sensor's own clock.
-  Ref<Cloud> decode(const PointRecords& records, Stamp stamp_ns, const Output<Cloud>& port);
+  /// the sensor's own clock. A map has none, and its points no times.
+  Ref<Cloud> decode(const PointRecords& records, std::optional<Stamp> stamp_ns,
+                    const Output<Cloud>& port);
 
  private:
   std::vector<float> read_times(const PointRecords& records, Stamp stamp_ns);

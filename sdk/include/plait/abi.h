@@ -187,6 +187,9 @@ struct plait_declarer {
    * the value that the pipeline gives, valid until declare returns. Null if it gives none, as when
    * the type is only listed. A type that calls this is declared again for each of its nodes. */
   const char* (*given)(plait_declarer* self, const char* param_name);
+
+  /* The cause of the failure that declare is about to return. */
+  void (*set_error)(plait_declarer* self, const char* text);
 };
 
 /* ---- The engine, as a node sees it ----------------------------------------------------------- */

@@ -42,7 +42,7 @@ typedef struct plait_estimate {
   plait_transform transform;
   double covariance[36];
   uint32_t health;
-  uint32_t reserved; /* Zero. */
+  uint32_t weak_axes; /* Bit i: the last step did not measure xi[i]. */
 } plait_estimate;
 
 /* ---- Estimates ------------------------------------------------------------------------------- */

@@ -26,15 +26,17 @@ inline plait_transform pack(const SE3& transform) {
 inline SE3 unpack(const plait_transform& t) { return {{t.qw, t.qx, t.qy, t.qz}, {t.x, t.y, t.z}}; }
 
 inline plait_estimate pack(const Estimate& estimate) {
-  plait_estimate packed{
-      pack(estimate.transform), {}, static_cast<std::uint32_t>(estimate.health), 0};
+  plait_estimate packed{pack(estimate.transform),
+                        {},
+                        static_cast<std::uint32_t>(estimate.health),
+                        estimate.weak_axes};
   std::copy_n(estimate.covariance.data(), 36, std::begin(packed.covariance));
   return packed;
 }
 
 inline Estimate unpack(const plait_estimate& packed) {
   return {unpack(packed.transform), Matrix6(std::begin(packed.covariance)),
-          std::min(static_cast<Health>(packed.health), Health::lost)};
+          std::min(static_cast<Health>(packed.health), Health::lost), packed.weak_axes};
 }
 
 /// T_world_body at the stamp.

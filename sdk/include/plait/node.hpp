@@ -66,9 +66,12 @@ class NodeAdapter {
       Declaration declaration(declarer);
       std::make_unique<Node>()->declare(declaration);
       return PLAIT_OK;
+    } catch (const std::exception& error) {
+      declarer->set_error(declarer, error.what());
     } catch (...) {
-      return PLAIT_FAILED;
+      declarer->set_error(declarer, "it threw something that is not a std::exception");
     }
+    return PLAIT_FAILED;
   }
 
   static plait_status create(const plait_node_type* /*self*/, const plait_host* host,

@@ -33,6 +33,7 @@ class OdometryOutputs {
     const Estimate motion = previous_ns_ ? T_previous_current : Estimate{};
     Estimate pose = T_world_body_ * motion;
     pose.health = motion.health;
+    pose.weak_axes = motion.weak_axes;
     emit(context, stamp_ns, motion, pose);
   }
 

@@ -1,6 +1,8 @@
-#include "plugins/lidar/gyro_aid.hpp"
+#include "plugins/common/mapping/gyro_aid.hpp"
 
-namespace plait::lidar {
+#include <fmt/format.h>
+
+namespace plait {
 
 std::optional<Quaternion> GyroAid::turn(Stamp from_ns, Stamp to_ns) const {
   Quaternion rotation = Quaternion::Identity();
@@ -54,4 +56,16 @@ void GyroAid::compare(Stamp from_ns, Stamp to_ns, const Quaternion& measured) {
   if (seen_bias.norm() < max_bias) bias_ += (seen_bias - bias_) / std::min(++comparisons_, 100.0);
 }
 
-}  // namespace plait::lidar
+std::string GyroAid::complaint() const {
+  const double gain = std::sqrt(gyro_squares_ / measured_squares_);
+  return fmt::format(
+      "the gyro disagrees with the odometry's rotation, at {:.2g} times its size, and is not used "
+      "while it does; {}",
+      gain,
+      gain > 5 ? "if it is in deg/s, use --set input.gyro_unit=deg/s"
+               : "check the rotation between 'imu' and 'lidar' in the rig, which may be inverted "
+                 "or have its "
+                 "quaternion in another order, and their clocks; calibrate-gyro finds both");
+}
+
+}  // namespace plait

@@ -10,7 +10,7 @@
 
 #include "plugins/common/cloud/voxel.hpp"
 
-namespace plait::lidar {
+namespace plait {
 
 /// The surface about a point.
 struct LocalPlane {
@@ -36,7 +36,14 @@ class PointMap {
   Base base_near(const Vector3& position) const;
 
   void insert(const Base& base, std::span<const Point> points);
-  void forget_beyond(const Vector3& centre, double distance);
+
+  /// The voxels that have points now take no more, and are never forgotten.
+  void fix();
+
+  /// Returns the points that it forgets.
+  std::vector<Vector3> forget_beyond(const Vector3& centre, double distance);
+
+  /// Of the voxels that are not fixed.
   std::vector<Vector3> points() const;
 
   /// From the points of the eight nearest voxels, weighted by their distance. That needs no
@@ -53,8 +60,11 @@ class PointMap {
  private:
   struct Slot {
     std::uint32_t cell = 0;
-    std::uint32_t count = 0;
+    std::uint16_t count = 0;
+    bool is_fixed = false;
   };
+
+  void append_points(const Voxel& voxel, const Slot& slot, std::vector<Vector3>& points) const;
 
   double size_;
   tsl::robin_map<Voxel, Slot, Voxel::Hash> index_;
@@ -62,4 +72,4 @@ class PointMap {
   std::vector<std::uint32_t> free_cells_;
 };
 
-}  // namespace plait::lidar
+}  // namespace plait

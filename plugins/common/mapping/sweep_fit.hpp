@@ -4,10 +4,10 @@
 #include <plait/context.hpp>
 
 #include "plugins/common/cloud/scan.hpp"
+#include "plugins/common/mapping/point_map.hpp"
 #include "plugins/common/registration/plane_alignment.hpp"
-#include "plugins/lidar/point_map.hpp"
 
-namespace plait::lidar {
+namespace plait {
 
 struct SweepGuess {
   SE3 pose;                         ///< In the map, at the points' time zero.
@@ -19,6 +19,7 @@ struct SweepFit {
   /// Its equations are those of the pose, whatever the twist.
   PlaneAlignment alignment;
   Vector6 twist = Vector6::Zero();
+  double share = 0;  ///< Of the points that lie on planes of the map.
 };
 
 /// Point-to-plane Gauss-Newton under a loss that narrows to `loss_scale`. In the directions that
@@ -26,4 +27,4 @@ struct SweepFit {
 SweepFit fit_sweep(const PointMap& map, const ScanView& scan, const SweepGuess& guess,
                    double widest_loss, double loss_scale, const Parallel& parallel);
 
-}  // namespace plait::lidar
+}  // namespace plait

@@ -1,19 +1,19 @@
-#include "plugins/output/cloud_file.hpp"
+#include "plugins/common/files/cloud_writer.hpp"
 
 #include <bit>
 
 #include <fmt/format.h>
 
-namespace plait::output {
+namespace plait {
 
 static_assert(std::endian::native == std::endian::little && sizeof(Point) == 12);
 
-CloudFile::CloudFile(const std::filesystem::path& path, CloudFormat format)
+CloudWriter::CloudWriter(const std::filesystem::path& path, CloudFormat format)
     : file_(path), format_(format) {
   file_.append(header());
 }
 
-void CloudFile::append(std::span<const Point> points) {
+void CloudWriter::append(std::span<const Point> points) {
   // The points go first: readers ignore data beyond the count, but not a count beyond the data.
   file_.append({reinterpret_cast<const char*>(points.data()), points.size_bytes()});
   count_ += points.size();
@@ -21,7 +21,7 @@ void CloudFile::append(std::span<const Point> points) {
 }
 
 /// A comment takes up the slack as the count gains digits, so that the length stays the same.
-std::string CloudFile::header() const {
+std::string CloudWriter::header() const {
   const std::string count = std::to_string(count_);
   const std::string slack(20 - count.size(), '-');
   if (format_ == CloudFormat::ply) {
@@ -36,4 +36,4 @@ std::string CloudFile::header() const {
       slack, count);
 }
 
-}  // namespace plait::output
+}  // namespace plait

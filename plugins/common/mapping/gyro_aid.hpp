@@ -1,11 +1,12 @@
 #pragma once
 
 #include <optional>
+#include <string>
 
 #include "plugins/common/cloud/scan.hpp"
 #include "plugins/common/inertial/imu_buffer.hpp"
 
-namespace plait::lidar {
+namespace plait {
 
 /// A gyro as a help to LiDAR odometry, which learns its bias and checks it in return.
 class GyroAid {
@@ -14,6 +15,9 @@ class GyroAid {
   void add(Stamp stamp_ns, const Vector3& rate) {
     samples_.add(stamp_ns, {{}, rate, Vector3::Zero()});
   }
+
+  bool reaches(Stamp stamp_ns) const { return samples_.reaches(stamp_ns); }
+  void forget_before(Stamp stamp_ns) { samples_.forget_before(stamp_ns); }
 
   /// Nothing if the gyro was silent then.
   std::optional<Quaternion> turn(Stamp from_ns, Stamp to_ns) const;
@@ -28,8 +32,8 @@ class GyroAid {
   bool is_trusted() const { return turned_ > least_turn && missed_ < 0.1 * turned_; }
   bool disagrees() const { return turned_ > 10 * least_turn && missed_ > 0.25 * turned_; }
 
-  /// The gyro's turns over the odometry's.
-  double gain() const { return std::sqrt(gyro_squares_ / measured_squares_); }
+  /// What to tell the user if it does.
+  std::string complaint() const;
 
  private:
   static constexpr double least_turn = 3e-4;
@@ -44,4 +48,4 @@ class GyroAid {
   double measured_squares_ = 0;
 };
 
-}  // namespace plait::lidar
+}  // namespace plait

@@ -1,10 +1,10 @@
-#include "plugins/lidar/quick_thin.hpp"
+#include "plugins/common/mapping/quick_thin.hpp"
 
 #include <bit>
 
 #include "plugins/common/cloud/lanes.hpp"
 
-namespace plait::lidar {
+namespace plait {
 namespace {
 
 /// Ten bits for each axis, and a flag that keeps it from zero, which stands for out of range.
@@ -62,4 +62,4 @@ TimedPoints quick_thin(const ScanView& scan, double voxel_size, const RangeLimit
   return kept;
 }
 
-}  // namespace plait::lidar
+}  // namespace plait

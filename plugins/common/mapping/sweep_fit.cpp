@@ -1,10 +1,10 @@
-#include "plugins/lidar/sweep_fit.hpp"
+#include "plugins/common/mapping/sweep_fit.hpp"
 
 #include <Eigen/Cholesky>
 
 #include "plugins/common/cloud/lanes.hpp"
 
-namespace plait::lidar {
+namespace plait {
 namespace {
 
 constexpr float sweep_range_sigma = 0.03F;
@@ -116,6 +116,7 @@ class SweepFitter {
       all += sums;
       fit_.alignment.equations.rows += count;
     }
+    fit_.share = fit_.alignment.equations.rows / std::max<double>(points.size(), 1);
     return all.selfadjointView<Eigen::Lower>();
   }
 
@@ -184,4 +185,4 @@ SweepFit fit_sweep(const PointMap& map, const ScanView& scan, const SweepGuess& 
   return fitter.fit();
 }
 
-}  // namespace plait::lidar
+}  // namespace plait

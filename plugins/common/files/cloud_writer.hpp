@@ -7,14 +7,14 @@
 
 #include "plugins/common/files/result_file.hpp"
 
-namespace plait::output {
+namespace plait {
 
 enum class CloudFormat { ply, pcd };
 
 /// A binary cloud file that grows, and is valid after every append.
-class CloudFile {
+class CloudWriter {
  public:
-  CloudFile(const std::filesystem::path& path, CloudFormat format);
+  CloudWriter(const std::filesystem::path& path, CloudFormat format);
 
   void append(std::span<const Point> points);
   std::size_t size() const { return count_; }
@@ -27,4 +27,4 @@ class CloudFile {
   std::size_t count_ = 0;
 };
 
-}  // namespace plait::output
+}  // namespace plait

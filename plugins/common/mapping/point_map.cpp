@@ -1,8 +1,8 @@
-#include "plugins/lidar/point_map.hpp"
+#include "plugins/common/mapping/point_map.hpp"
 
 #include "plugins/common/cloud/lanes.hpp"
 
-namespace plait::lidar {
+namespace plait {
 namespace {
 
 // In units of the voxel's size.
@@ -68,7 +68,7 @@ void PointMap::insert(const Base& base, std::span<const Point> points) {
   for (const Point& point : points) {
     const Voxel voxel = Voxel::of(point * scale);
     Slot& slot = index_[base.voxel + voxel];
-    if (slot.count == capacity) continue;
+    if (slot.count == capacity || slot.is_fixed) continue;
     if (slot.count == 0) {
       if (free_cells_.empty()) free_cells_.push_back(static_cast<std::uint32_t>(cells_.size()));
       slot.cell = free_cells_.back();
@@ -85,24 +85,39 @@ void PointMap::insert(const Base& base, std::span<const Point> points) {
   }
 }
 
-void PointMap::forget_beyond(const Vector3& centre, double distance) {
+void PointMap::fix() {
+  for (auto entry = index_.begin(); entry != index_.end(); ++entry) entry.value().is_fixed = true;
+}
+
+std::vector<Vector3> PointMap::forget_beyond(const Vector3& centre, double distance) {
+  std::vector<Vector3> forgotten;
   for (auto entry = index_.begin(); entry != index_.end();) {
-    const bool is_far =
-        (entry->first.centre() * size_ - centre).squaredNorm() > distance * distance;
-    if (is_far) free_cells_.push_back(entry->second.cell);
-    entry = is_far ? index_.erase(entry) : std::next(entry);
+    const auto& [voxel, slot] = *entry;
+    if (slot.is_fixed || (voxel.centre() * size_ - centre).squaredNorm() <= distance * distance) {
+      ++entry;
+      continue;
+    }
+    append_points(voxel, slot, forgotten);
+    free_cells_.push_back(slot.cell);
+    entry = index_.erase(entry);
   }
+  return forgotten;
 }
 
 std::vector<Vector3> PointMap::points() const {
   std::vector<Vector3> all;
   for (const auto& [voxel, slot] : index_) {
-    const Cell& cell = cells_[slot.cell];
-    for (std::size_t i = 0; i < slot.count; ++i)
-      all.emplace_back(
-          size_ * (Vector3(voxel.x, voxel.y, voxel.z) + Vector3(cell.x[i], cell.y[i], cell.z[i])));
+    if (!slot.is_fixed) append_points(voxel, slot, all);
   }
   return all;
+}
+
+void PointMap::append_points(const Voxel& voxel, const Slot& slot,
+                             std::vector<Vector3>& points) const {
+  const Cell& cell = cells_[slot.cell];
+  for (std::size_t i = 0; i < slot.count; ++i)
+    points.emplace_back(
+        size_ * (Vector3(voxel.x, voxel.y, voxel.z) + Vector3(cell.x[i], cell.y[i], cell.z[i])));
 }
 
 LocalPlane PointMap::plane_at(const Base& base, const Point& point) const {
@@ -143,4 +158,4 @@ LocalPlane PointMap::plane_at(const Base& base, const Point& point) const {
   return {normal, point + size * mean, size * size * thickness};
 }
 
-}  // namespace plait::lidar
+}  // namespace plait

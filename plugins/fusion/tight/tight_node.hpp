@@ -1,0 +1,94 @@
+#pragma once
+
+#include <deque>
+#include <optional>
+
+#include "plugins/common/inertial/inertial_outputs.hpp"
+#include "plugins/common/inertial/starter.hpp"
+#include "plugins/common/inertial/visual_update.hpp"
+#include "plugins/fusion/fault_log.hpp"
+#include "plugins/fusion/imu_guard.hpp"
+#include "plugins/fusion/tight/scan_update.hpp"
+
+namespace plait::fusion {
+
+class TightNode {
+ public:
+  static constexpr About about{"tight", Role::odometry,
+                               "One filter over LiDAR points, image features and an IMU, which "
+                               "goes on with those that work"};
+
+  void declare(Declaration& node);
+  void start(Context& context);
+  void process(Context& context);
+  void finish(Context& context);
+
+ private:
+  /// A scan, an image or both, which wait until the IMU has reached their end.
+  struct Event {
+    Stamp stamp_ns;
+    Stamp end_ns;
+    Ref<const Cloud> cloud{};
+    SE3 T_imu_lidar{};
+    bool is_frozen = false;
+    std::optional<FeatureFrame> frame{};
+
+    ScanUpdate::Scan scan() const { return {stamp_ns, ScanView::of(*cloud), T_imu_lidar}; }
+  };
+
+  void receive_imu(Stamp stamp_ns);
+  void receive_event(Stamp stamp_ns);
+  void handle(const Context& context, const Event& event);
+  void try_to_start(const Context& context, const Event& event);
+  void step(const Context& context, const Event& event);
+  std::optional<Matrix6> use_scan(const Context& context, const Event& event);
+  bool use_frame(const FeatureFrame& frame, const ImuStatistics& samples);
+  std::vector<ImuStep> steps_until(Stamp from_ns, Stamp to_ns) const;
+  void emit_prediction(Stamp stamp_ns);
+
+  Input<Cloud> cloud_;
+  Input<Tracks> tracks_;
+  Input<Imu> imu_;
+  Input<Rig> rig_;
+  InertialOutputs outputs_;
+  Output<Pose> imu_rate_pose_;
+  MapOptions map_options_;
+  VisualOptions visual_options_{.keyframes = 6, .max_landmarks = 20};
+
+  SE3 T_body_imu_;
+  ImuGuard guard_;
+  FaultLog faults_;
+  std::deque<Event> events_;
+  Ref<const Cloud> last_cloud_;
+  Stamp first_ns_ = stamp_start;
+  Stamp imu_heard_ns_ = stamp_start;
+  Stamp scan_heard_ns_ = stamp_start;
+
+  Starter starter_{4};
+  StillImages still_;
+  FeatureFrame last_frame_;
+  std::optional<InertialFilter> filter_;
+  bool knows_gravity_ = false;
+  ScanUpdate scans_;
+  VisualUpdate visual_;
+
+  Stamp contradicted_ns_ = stamp_start;  ///< When a scan last contradicted the IMU.
+  Stamp imu_barred_until_ns_ = stamp_start;
+  bool has_complained_ = false;
+  Vector3 rate_ = Vector3::Zero();  ///< Of turn, as the poses show it.
+  std::pair<Stamp, Quaternion> rate_since_;
+  Stamp measured_ns_ = stamp_start;
+
+  /// The last pose, and the filter's state carried on from there by the IMU alone.
+  struct Prediction {
+    Estimate pose;
+    Stamp pose_ns;
+    SE3 from;
+    Matrix3 velocity_covariance;
+    Stamp stamp_ns;
+    NavState state;
+  };
+  std::optional<Prediction> prediction_;
+};
+
+}  // namespace plait::fusion
