@@ -1,11 +1,17 @@
 cmake_minimum_required(VERSION 3.25)
 project(plait VERSION 0.1.0 DESCRIPTION "Plugin-based sensor fusion" LANGUAGES C CXX)
 
-option(PLAIT_BUILD_PLUGINS "Build the shipped plugins and the command" ON)
+option(PLAIT_BUILD_PLUGINS "Build the shipped plugins and the command" ${PROJECT_IS_TOP_LEVEL})
 option(PLAIT_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(PLAIT_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
 option(PLAIT_FUZZ "Link the fuzz target with libFuzzer; needs Clang" OFF)
 set(PLAIT_SANITIZE "" CACHE STRING "A value for -fsanitize, such as thread or address,undefined")
+
+# Within a plugin's project, as by FetchContent, only the SDK is wanted.
+if(NOT PLAIT_BUILD_PLUGINS AND NOT PLAIT_BUILD_TESTS)
+  add_subdirectory(sdk)
+  return()
+endif()
 
 include(cmake/Settings.cmake)
 
@@ -17,6 +23,7 @@ add_subdirectory(framework)
 if(PLAIT_BUILD_PLUGINS)
   add_subdirectory(plugins)
   add_subdirectory(apps)
+  include(cmake/Packages.cmake)
 endif()
 if(PLAIT_BUILD_TESTS)
   enable_testing()

@@ -2,14 +2,18 @@ find_package(Boost 1.74 REQUIRED COMPONENTS program_options)
 find_package(TBB REQUIRED)
 
 plait_library(plait_app
-  command/arguments.cpp command/installation.cpp command/pipeline_loading.cpp command/printing.cpp
+  command/arguments.cpp command/installation.cpp command/manual.cpp command/pipeline_loading.cpp
+  command/printing.cpp
   evaluation/figures.cpp evaluation/metrics.cpp evaluation/pairing.cpp evaluation/pose_tap.cpp
   report/report.cpp report/series.cpp report/trajectory_charts.cpp
   run/console.cpp run/execute.cpp run/journal.cpp run/process.cpp run/result_folder.cpp
-  run/run_record.cpp run/run_report.cpp
-  verbs/check.cpp verbs/eval.cpp verbs/graph.cpp verbs/inspect.cpp verbs/plugins.cpp verbs/run.cpp
-  verbs/schema.cpp verbs/simulate.cpp
+  run/run_record.cpp run/run_report.cpp run/watcher.cpp
+  plugin/scaffold.cpp plugin/trial.cpp plugin/trial_nodes.cpp plugin/validation.cpp
+  sweep/launchers.cpp sweep/plan.cpp sweep/ranking.cpp sweep/tasks.cpp
+  verbs/check.cpp verbs/eval.cpp verbs/graph.cpp verbs/inspect.cpp verbs/plugin.cpp verbs/plugins.cpp
+  verbs/run.cpp verbs/schema.cpp verbs/simulate.cpp verbs/sweep.cpp
   LIBRARIES plait_framework Boost::program_options TBB::tbb)
+set_target_properties(plait_app PROPERTIES UNITY_BUILD_BATCH_SIZE 20)
 target_compile_definitions(plait_app PUBLIC PLAIT_VERSION="${PROJECT_VERSION}")
 # None of this is hot, and it compiles in half the time so.
 target_compile_options(plait_app PRIVATE $<$<CONFIG:Release>:-O1>)
@@ -19,8 +23,19 @@ target_link_libraries(plait PRIVATE plait_app)
 set_target_properties(plait PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PLAIT_BIN_DIR})
 add_dependencies(plait shipped_plugins)
 
-# Links, so that an edit to a pipeline or the report's page needs no build.
-file(MAKE_DIRECTORY ${PLAIT_SHARE_DIR})
-file(CREATE_LINK ${PROJECT_SOURCE_DIR}/configs/pipelines ${PLAIT_SHARE_DIR}/pipelines SYMBOLIC)
-file(CREATE_LINK ${PROJECT_SOURCE_DIR}/configs/scenes ${PLAIT_SHARE_DIR}/scenes SYMBOLIC)
-file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/report/page ${PLAIT_SHARE_DIR}/report SYMBOLIC)
+plait_share(${PROJECT_SOURCE_DIR}/configs/pipelines pipelines)
+plait_share(${PROJECT_SOURCE_DIR}/configs/rigs rigs)
+plait_share(${PROJECT_SOURCE_DIR}/configs/scenes scenes)
+plait_share(${PROJECT_SOURCE_DIR}/sdk/templates templates)
+plait_share(${CMAKE_CURRENT_SOURCE_DIR}/report/page report)
+
+add_custom_command(OUTPUT plait.1 plait.bash DEPENDS plait
+  COMMAND plait --man > plait.1
+  COMMAND plait --bash-completion > plait.bash)
+add_custom_target(manual ALL DEPENDS plait.1 plait.bash)
+
+install(TARGETS plait DESTINATION bin)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/plait.1 DESTINATION share/man/man1)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/plait.bash DESTINATION share/bash-completion/completions RENAME plait)
+install(FILES ${PROJECT_SOURCE_DIR}/README.md DESTINATION share/doc/plait)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs DESTINATION share/doc/plait)

@@ -32,7 +32,8 @@ if(PLAIT_SANITIZE)
   add_link_options(-fsanitize=${PLAIT_SANITIZE})
 endif()
 
-# The command finds the other two relative to itself.
+# The command finds the other two relative to itself, here and where it is installed.
+set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME core)
 set(PLAIT_BIN_DIR ${PROJECT_BINARY_DIR}/bin)
 set(PLAIT_PLUGIN_DIR ${PROJECT_BINARY_DIR}/lib/plait)
 set(PLAIT_SHARE_DIR ${PROJECT_BINARY_DIR}/share/plait)
@@ -43,4 +44,12 @@ function(plait_library name)
   add_library(${name} STATIC ${arg_UNPARSED_ARGUMENTS})
   target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(${name} PUBLIC plait::sdk fmt::fmt ${arg_LIBRARIES})
+endfunction()
+
+# plait_share(FOLDER NAME [ARGUMENT...]): installs a folder as share/plait/NAME. The build tree gets
+# a link, so that an edit needs no build.
+function(plait_share folder name)
+  file(MAKE_DIRECTORY ${PLAIT_SHARE_DIR})
+  file(CREATE_LINK ${folder} ${PLAIT_SHARE_DIR}/${name} SYMBOLIC)
+  install(DIRECTORY ${folder}/ DESTINATION share/plait/${name} ${ARGN} PATTERN __pycache__ EXCLUDE)
 endfunction()

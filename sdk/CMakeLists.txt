@@ -1,11 +1,19 @@
-# The SDK is headers only. A plugin's project can add this folder by itself.
-find_package(Eigen3 3.4 REQUIRED NO_MODULE GLOBAL)
-find_package(nlohmann_json 3.11 REQUIRED GLOBAL)
-
-add_library(plait_sdk INTERFACE)
-add_library(plait::sdk ALIAS plait_sdk)
-target_include_directories(plait_sdk INTERFACE ${CMAKE_CURRENT_SOURCE_DIR}/include)
-target_compile_features(plait_sdk INTERFACE cxx_std_20)
-target_link_libraries(plait_sdk INTERFACE Eigen3::Eigen nlohmann_json::nlohmann_json)
-
+# The SDK is headers only.
+set(plait_INCLUDE_DIR ${CMAKE_CURRENT_SOURCE_DIR}/include)
 include(cmake/PlaitPlugin.cmake)
+
+if(NOT PROJECT_IS_TOP_LEVEL OR NOT PROJECT_NAME STREQUAL plait)
+  return()
+endif()
+
+# The build tree is laid out as an installation is, so find_package(plait) takes either.
+include(CMakePackageConfigHelpers)
+set(package ${PROJECT_BINARY_DIR}/share/cmake/plait)
+write_basic_package_version_file(${package}/plaitConfigVersion.cmake COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
+foreach(file plaitConfig.cmake PlaitPlugin.cmake plugin.map)
+  configure_file(cmake/${file} ${package}/${file} COPYONLY)
+endforeach()
+file(CREATE_LINK ${plait_INCLUDE_DIR} ${PROJECT_BINARY_DIR}/include SYMBOLIC)
+
+install(DIRECTORY include/plait DESTINATION include COMPONENT dev)
+install(DIRECTORY ${package} DESTINATION share/cmake COMPONENT dev)

@@ -30,8 +30,9 @@ endif()
 
 plait_test(plugins
   plugins/fusion_test.cpp plugins/inertial_test.cpp plugins/lidar_test.cpp plugins/one_dof_test.cpp
-  plugins/orientation_test.cpp plugins/rig_test.cpp plugins/table_test.cpp plugins/vision_test.cpp
-  LIBRARIES plait_fusion plait_initializers plait_lidar plait_navigation plait_rig plait_vision)
+  plugins/orientation_test.cpp plugins/rig_test.cpp plugins/sequencer_test.cpp
+  plugins/smoother_test.cpp plugins/table_test.cpp plugins/vision_test.cpp
+  LIBRARIES plait_fusion plait_initializers plait_lidar plait_navigation plait_source plait_vision)
 plait_test(apps apps/evaluation_test.cpp LIBRARIES plait_app)
 
 # With PLAIT_FUZZ, libFuzzer drives it. Without, it replays the files that it is given.
@@ -46,11 +47,31 @@ endif()
 set(fixtures ${CMAKE_CURRENT_BINARY_DIR}/fixtures)
 plait_add_plugin(probe fixtures/probe.c OUTPUT_DIRECTORY ${fixtures})
 plait_add_plugin(walker fixtures/walker.cpp OUTPUT_DIRECTORY ${fixtures})
+plait_add_plugin(lanes fixtures/lanes.cpp OUTPUT_DIRECTORY ${fixtures})
+plait_add_plugin(lane_sum fixtures/lane_sum.c OUTPUT_DIRECTORY ${fixtures})
 foreach(fault newer_abi unresolved no_entry)
   plait_add_plugin(${fault} fixtures/broken.c OUTPUT_DIRECTORY ${fixtures}/broken)
   string(TOUPPER ${fault} macro)
   target_compile_definitions(${fault}_plugin PRIVATE ${macro})
 endforeach()
+
+# Tests build the templates as a user would. Here they are compiled for the linters, each main renamed.
+file(GLOB templates ${PROJECT_SOURCE_DIR}/sdk/templates/cpp/*/test.cpp)
+add_library(cpp_templates OBJECT ${templates})
+set_target_properties(cpp_templates PROPERTIES UNITY_BUILD_UNIQUE_ID main)
+target_compile_options(cpp_templates PRIVATE -O0)
+target_link_libraries(cpp_templates PRIVATE plait::sdk)
+file(GLOB templates ${PROJECT_SOURCE_DIR}/sdk/templates/c/*/*.c)
+add_library(c_templates OBJECT ${templates})
+target_link_libraries(c_templates PRIVATE plait::abi)
+
+find_library(FAST_DDS_LIBRARY fastrtps)
+find_library(FAST_CDR_LIBRARY fastcdr)
+if(FAST_DDS_LIBRARY AND FAST_CDR_LIBRARY)
+  add_executable(fast_dds_peer fixtures/fast_dds_peer.cpp)
+  target_compile_options(fast_dds_peer PRIVATE -O0)
+  target_link_libraries(fast_dds_peer PRIVATE ${FAST_DDS_LIBRARY} ${FAST_CDR_LIBRARY} Threads::Threads)
+endif()
 
 # The command's tests, a file each. Debian's Python has the packages that ./dev installs.
 file(GLOB command_tests CONFIGURE_DEPENDS cli/test_*.py)

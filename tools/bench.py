@@ -3,23 +3,19 @@
 import argparse
 import json
 import pathlib
-import shlex
 import statistics
 import subprocess
 import tempfile
 from collections.abc import Sequence
 
+import fusion_bench
 import inertial_bench
 import reading_bench
-from runs import BUILD, PLAIT, Record, print_table, run_in, timed
+from peers import Scans, run_peer
+from runs import BUILD, PLAIT, Record, print_table, run, timed
 
-PIPELINES = ["stereo", "loam", "lc-vlo"]
+PIPELINES = ["lidar", "fused", "stereo", "loam", "lc-vlo", "icp"]
 SCENES = ["town", "highway", "tunnel", "night", "handheld"]
-
-
-def run(pipeline: str, source: str, *options: str) -> Record:
-    with tempfile.TemporaryDirectory() as folder:
-        return run_in(pathlib.Path(folder), pipeline, source, *options)
 
 
 def error_of(record: Record, key: str) -> str:
@@ -58,58 +54,67 @@ def measure_engine() -> None:
     print_table("Start", ["Command", "ms, median of 21"], rows)
 
 
-def measure_scenes(pipelines: Sequence[str], scenes: Sequence[str]) -> None:
-    def cell(pipeline: str, scene: str) -> str:
-        record = run(pipeline, f"sim:{scene}")
+def measure_scenes(pipelines: Sequence[str], scenes: Sequence[str], peers: dict[str, str]) -> None:
+    def cell(record: Record) -> str:
         if record["status"] != "done":
             return str(record["message"])
         return f"{error_of(record, 't_rel_percent')} % / {error_of(record, 'ate_rmse_m')} m"
 
+    def row(scene: str) -> list[str]:
+        cells = [f"`{scene}`", *(cell(run(name, f"sim:{scene}")) for name in pipelines)]
+        with tempfile.TemporaryDirectory() as folder:
+            scans = Scans(pathlib.Path(folder), f"sim:{scene}") if peers else None
+            return cells + [cell(run_peer(command, scans)) for command in peers.values() if scans]
+
     print_table(
-        "Simulated: KITTI metric / ATE",
-        ["Scene", *(f"`{name}`" for name in pipelines)],
-        ([f"`{scene}`", *(cell(name, scene) for name in pipelines)] for scene in scenes),
+        "Simulated: KITTI metric / ATE", ["Scene", *(f"`{name}`" for name in pipelines), *peers], map(row, scenes)
     )
 
 
-def measure_growth(pipelines: Sequence[str], seconds: int = 30) -> None:
+def measure_growth(pipelines: Sequence[str], seconds: float) -> None:
     def row(pipeline: str) -> list[str]:
-        short, long = (
-            run(pipeline, "sim:town", "--set", f"input.duration={duration}")["peak_memory_mb"]
-            for duration in (seconds, 10 * seconds)
-        )
-        return [f"`{pipeline}`", f"{short:.0f}", f"{long:.0f}", f"{100 * (long / short - 1):+.1f} %"]
+        records = [
+            run(pipeline, "sim:town", f"--set=input.duration={duration}") for duration in (seconds, 10 * seconds)
+        ]
+        busy = [sum(node["seconds"] for name, node in each["nodes"].items() if name != "input") for each in records]
+        return [
+            f"`{pipeline}`",
+            *(
+                f"{each['peak_memory_mb']:.0f} MB, {1000 * time / each['poses']:.1f} ms"
+                for each, time in zip(records, busy)
+            ),
+            f"{records[1]['errors']['length_m']:.0f} m, {error_of(records[1], 't_rel_percent')} %",
+        ]
 
-    print_table(
-        "Peak memory on `town` (MB)", ["Pipeline", f"{seconds} s", f"{10 * seconds} s", "Growth"], map(row, pipelines)
-    )
+    header = ["Pipeline", f"{seconds:g} s", f"{10 * seconds:g} s", "Length, KITTI metric"]
+    print_table("Peak memory and the nodes' time a pose on `town`", header, map(row, pipelines))
 
 
 def measure_recording(recording: str, pipelines: Sequence[str], peers: dict[str, str]) -> None:
     """Everything runs three times, in turn, so that a busy machine slows all alike."""
-    records: dict[str, list[Record]] = {name: [] for name in pipelines}
-    peer_seconds: dict[str, list[float]] = {name: [] for name in peers}
-    for _ in range(3):
-        for name in pipelines:
-            records[name].append(run(name, recording))
-        for name, command in peers.items():
-            seconds, process = timed([word.replace("{}", recording) for word in shlex.split(command)])
-            process.check_returncode()
-            peer_seconds[name].append(seconds)
+    records: dict[str, list[Record]] = {name: [] for name in [*(f"`{each}`" for each in pipelines), *peers]}
+    with tempfile.TemporaryDirectory() as folder:
+        scans = Scans(pathlib.Path(folder), recording) if peers else None
+        for _ in range(3):
+            for name in pipelines:
+                records[f"`{name}`"].append(run(name, recording))
+            for name, command in peers.items():
+                assert scans
+                records[name].append(run_peer(command, scans))
+    times = {name: statistics.median(each["process_seconds"] for each in runs) for name, runs in records.items()}
     rows = []
-    for name, (record, *others) in records.items():
+    for name, (record, *_) in records.items():
         if record["status"] != "done":
-            rows.append([f"`{name}`", record["message"]])
+            rows.append([name, record["message"]])
             continue
-        seconds = statistics.median(each["process_seconds"] for each in (record, *others))
         rows.append(
             [
-                f"`{name}`",
+                name,
                 record["poses"],
                 *(error_of(record, key) for key in ("ate_rmse_m", "drift_percent", "drift_deg_100m")),
-                f"{1000 * seconds / record['poses']:.0f}",
-                f"{record['peak_memory_mb']:.0f}",
-                *(f"{seconds / statistics.median(times):.2f}" for times in peer_seconds.values()),
+                f"{1000 * times[name] / record['poses']:.1f}",
+                f"{record['peak_memory_mb']:.0f}" if name not in peers else "-",
+                *(f"{times[peer] / times[name]:.1f}" for peer in peers),
             ]
         )
     print_table(
@@ -122,7 +127,7 @@ def measure_recording(recording: str, pipelines: Sequence[str], peers: dict[str,
             "°/100 m",
             "ms a pose",
             "MB",
-            *(f"Time ÷ {name}" for name in peers),
+            *(f"Speed ÷ {name}" for name in peers),
         ],
         rows,
     )
@@ -134,9 +139,10 @@ def main() -> None:
         "what",
         nargs="*",
         default=["engine", "scenes", "growth"],
-        help="engine, scenes, growth, reading, yun, vio, or a recording; by default the first three",
+        help="engine, scenes, growth, reading, isolation, yun, vio, nees, outages, or a recording; "
+        "by default the first three",
     )
-    parser.add_argument("--seeds", type=int, default=10, help="for yun and vio; by default 10")
+    parser.add_argument("--seeds", type=int, default=10, help="for yun, vio and nees; by default 10")
     parser.add_argument("--pipeline", action="append", help=f"instead of {', '.join(PIPELINES)}")
     parser.add_argument("--scene", action="append", help=f"instead of {', '.join(SCENES)}")
     parser.add_argument(
@@ -144,28 +150,38 @@ def main() -> None:
         action="append",
         default=[],
         metavar="NAME=COMMAND",
-        help="a program to time on each recording, for which {} stands",
+        help="a LiDAR odometry to run too; see docs/results.md",
     )
+    parser.add_argument("--seconds", type=float, default=30, help="of growth's short run, and of each in nees")
+    parser.add_argument("--input", default="sim:town", help="for outages")
+    parser.add_argument("--rig", help="for outages")
     arguments = parser.parse_args()
     if not all("=" in peer for peer in arguments.peer):
         parser.error("--peer takes NAME=COMMAND")
-    pipelines = arguments.pipeline or PIPELINES
+    pipelines, peers = arguments.pipeline or PIPELINES, dict(peer.split("=", 1) for peer in arguments.peer)
     for what in arguments.what:
         if what == "engine":
             measure_engine()
         elif what == "scenes":
-            measure_scenes(pipelines, arguments.scene or SCENES)
+            measure_scenes(pipelines, arguments.scene or SCENES, peers)
         elif what == "growth":
-            measure_growth(pipelines)
+            measure_growth(pipelines, arguments.seconds)
         elif what == "reading":
             reading_bench.measure()
+        elif what == "isolation":
+            reading_bench.measure_isolation()
+        elif what == "nees":
+            scenes = arguments.scene or ["town", "tunnel", "handheld"]
+            fusion_bench.measure_nees(scenes, range(1, arguments.seeds + 1), arguments.seconds)
+        elif what == "outages":
+            fusion_bench.measure_outages(arguments.input, arguments.rig)
         elif what == "yun":
             for scene in arguments.scene or ["yun-indoor", "yun-outdoor"]:
                 inertial_bench.measure_yun(scene, range(1, arguments.seeds + 1))
         elif what == "vio":
             inertial_bench.measure_vio(arguments.scene or ["handheld"], range(1, arguments.seeds + 1))
         else:
-            measure_recording(what, pipelines, dict(peer.split("=", 1) for peer in arguments.peer))
+            measure_recording(what, pipelines, peers)
 
 
 if __name__ == "__main__":

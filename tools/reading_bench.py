@@ -1,4 +1,4 @@
-"""How fast uncompressed bags are read, against cat, and in how much memory."""
+"""How fast uncompressed bags are read, against cat, and in how much memory; and what isolating a node costs."""
 import json
 import pathlib
 import statistics
@@ -13,16 +13,15 @@ from sensor_msgs.msg import PointCloud2, PointField  # type: ignore[import]
 
 from runs import print_table, run_in
 
-POINTS = 131_072
 FIELDS = ["x", "y", "z", "intensity", "time"]
 
 
-def write_bag(path: pathlib.Path, megabytes: int) -> None:
-    values = np.random.default_rng(1).uniform(1, 50, (POINTS, len(FIELDS))).astype("f4")
-    values[:, -1] = np.linspace(0, 0.1, POINTS)
+def write_bag(path: pathlib.Path, megabytes: int, points: int = 131_072) -> None:
+    values = np.random.default_rng(1).uniform(1, 50, (points, len(FIELDS))).astype("f4")
+    values[:, -1] = np.linspace(0, 0.1, points)
     cloud = PointCloud2(
         height=1,
-        width=POINTS,
+        width=points,
         point_step=4 * len(FIELDS),
         data=values.tobytes(),
         fields=[PointField(name, 4 * i, PointField.FLOAT32, 1) for i, name in enumerate(FIELDS)],
@@ -76,3 +75,20 @@ def measure() -> None:
             (folder / "scans.bag").unlink()
             rows.append(row(folder, folder / "copy" / "recording.mcap"))
     print_table("Reading and decoding clouds, from the page cache", ["File", "MB", "Speed ÷ cat", "Peak MB"], rows)
+
+
+def measure_isolation() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = pathlib.Path(name)
+        write_bag(folder / "scans.bag", 1000, 100_000)
+
+        def row_of(isolation: str) -> list[str]:
+            words = into(folder, "output.discard"), str(folder / "scans.bag"), f"--set=sink.isolation={isolation}"
+            sink = run_in(folder / "out", *words)["nodes"]["sink"]
+            return [isolation, f"{1000 * sink['seconds'] / sink['runs']:.3f}"]
+
+        print_table(
+            "A node that takes 500 scans of 2 MB, its start included",
+            ["Isolation", "ms a scan"],
+            map(row_of, ["none", "process"]),
+        )

@@ -2,6 +2,7 @@
 import json
 import pathlib
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -35,6 +36,33 @@ def run_in(folder: pathlib.Path, pipeline: str, source: str, *options: str) -> R
     """The record of a run, with the time of the whole process."""
     seconds, process = timed([PLAIT, "run", pipeline, source, "-o", str(folder), "--force", "--json", *options])
     return {**json.loads(process.stdout), "process_seconds": seconds}
+
+
+def run(pipeline: str, source: str, *options: str) -> Record:
+    with tempfile.TemporaryDirectory() as folder:
+        return run_in(pathlib.Path(folder), pipeline, source, *options)
+
+
+def run_nodes(folder: pathlib.Path, nodes: Record, source: str, *options: str, extends: str = "lidar") -> Record:
+    """Runs a shipped pipeline with these changes, and insists that it ends well."""
+    (folder / "pipeline.json").write_text(json.dumps({"plait": 1, "extends": extends, "nodes": nodes}))
+    record = run_in(folder / "out", str(folder / "pipeline.json"), source, *options)
+    if record["status"] != "done":
+        raise SystemExit(record["message"])
+    return record
+
+
+def bench_node(role: str, name: str, inputs: Record, **params: Any) -> Record:
+    """A class of bench_nodes.py."""
+    file = str(pathlib.Path(__file__).resolve().with_name("bench_nodes.py"))
+    return {"type": f"python.{role}", "params": {"file": file, "class": name, **params}, "inputs": inputs}
+
+
+def matrices(rows: Table) -> Table:
+    """Of rows that begin with x y z qx qy qz qw."""
+    poses = np.tile(np.eye(4), (len(rows), 1, 1))
+    poses[:, :3, :3], poses[:, :3, 3] = Rotation.from_quat(rows[:, 3:7]).as_matrix(), rows[:, :3]
+    return poses
 
 
 def pose_errors(folder: pathlib.Path, name: str = "trajectory") -> Table:

@@ -18,18 +18,13 @@ namespace po = boost::program_options;
 bool repeats(Count count) { return count == Count::any || count == Count::at_least_one; }
 bool is_required(Count count) { return count == Count::one || count == Count::at_least_one; }
 
-std::string long_name(const Option& option) {
-  const std::string name = option.name;
-  return name.substr(0, name.find(','));
-}
-
 std::vector<po::option> split_words(const std::vector<Option>& options,
                                     const std::vector<std::string>& words) {
   po::options_description known;
   std::vector<std::string> flags;
   for (const Option& option : options) {
     known.add_options()(option.name, new po::untyped_value(option.value == nullptr));
-    flags.push_back("--" + long_name(option));
+    flags.push_back("--" + option.long_name());
   }
   // An abbreviation that works today could be ambiguous in a later version.
   constexpr int style =
@@ -45,6 +40,14 @@ std::vector<po::option> split_words(const std::vector<Option>& options,
 }
 
 }  // namespace
+
+std::string Option::long_name() const { return std::string(name).substr(0, std::string_view(name).find(',')); }
+
+std::string Option::usage() const {
+  std::string words = "--" + long_name();
+  if (name != long_name()) words = fmt::format("-{}, {}", std::string_view(name).back(), words);
+  return value != nullptr ? fmt::format("{} {}", words, value) : words;
+}
 
 std::optional<std::string> Arguments::find(const std::string& name) const {
   return has(name) ? std::optional(at(name)) : std::nullopt;
@@ -63,6 +66,15 @@ unsigned Arguments::whole_number(const std::string& name, unsigned fallback, uns
   if (error == std::errc() && end == text.end() && value >= min && value <= max) return value;
   throw InputError(
       fmt::format("--{} takes a whole number from {} to {}, not '{}'", name, min, max, text));
+}
+
+double Arguments::number(const std::string& name, double fallback, double min, double max) const {
+  if (!has(name)) return fallback;
+  const std::string_view text = at(name);
+  double value = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+  if (error == std::errc() && end == text.end() && value >= min && value <= max) return value;
+  throw InputError(fmt::format("--{} takes a number from {} to {}, not '{}'", name, min, max, text));
 }
 
 std::size_t Arguments::choice(const std::string& name,
@@ -88,13 +100,7 @@ std::string Verb::full_help() const {
                                  options.empty() ? "" : " [OPTION]...", help);
   for (const Operand& operand : operands)
     text += fmt::format("  {:<24}{}\n", operand.name, operand.help);
-  for (const Option& option : options) {
-    const std::string full = option.name;
-    std::string words = "--" + long_name(option);
-    if (full != long_name(option)) words = fmt::format("-{}, {}", full.back(), words);
-    if (option.value != nullptr) words += fmt::format(" {}", option.value);
-    text += fmt::format("  {:<24}{}\n", words, option.help);
-  }
+  for (const Option& option : options) text += fmt::format("  {:<24}{}\n", option.usage(), option.help);
   return text;
 }
 
@@ -121,7 +127,7 @@ Arguments Verb::parse(const std::vector<std::string>& words) const {
     if (given > 1 && !repeats(count)) throw misuse(shown + " is given twice");
   };
   for (const Operand& each : operands) check(each.name, each.name, each.count);
-  for (const Option& each : options) check(long_name(each), "--" + long_name(each), each.count);
+  for (const Option& each : options) check(each.long_name(), "--" + each.long_name(), each.count);
   return Arguments(std::move(values));
 }
 

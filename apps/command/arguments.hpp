@@ -16,6 +16,9 @@ struct Option {
   const char* value;  ///< What the help calls its value. Null for a flag.
   const char* help;
   Count count = Count::optional;
+
+  std::string long_name() const;
+  std::string usage() const;  ///< "-o, --output DIR"
 };
 
 struct Operand {
@@ -38,6 +41,7 @@ class Arguments {
   /// These throw an InputError for a value that is not allowed.
   unsigned whole_number(const std::string& name, unsigned fallback, unsigned min,
                         unsigned max) const;
+  double number(const std::string& name, double fallback, double min, double max) const;
   std::size_t choice(const std::string& name, const std::vector<std::string>& choices) const;
 
  private:

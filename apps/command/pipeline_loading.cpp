@@ -11,39 +11,47 @@ namespace plait::app {
 namespace {
 
 constexpr std::string_view scene_prefix = "sim:";
-constexpr std::string_view simulator_type = "simulator.scene";
 
-/// The settings that put the simulator in the place of each source that reads the input.
-std::vector<std::string> simulator_settings(const engine::Document& document,
-                                            const std::string& scene) {
-  std::vector<std::string> settings;
-  const JsonValue* nodes = document.root().find("nodes");
-  if (nodes == nullptr) return settings;
-  const bool is_file = scene.ends_with(".json") || scene.find('/') != std::string::npos;
-  for (const JsonValue& node : nodes->items) {
-    const JsonValue* params = node.find("params");
-    const JsonValue* path = params != nullptr ? params->find("path") : nullptr;
-    if (path == nullptr || path->text != engine::input_placeholder) continue;
-    settings.push_back(fmt::format("{}.type={}", node.key, simulator_type));
-    settings.push_back(fmt::format("{}.path={}", node.key, is_file ? scene : ""));
-    settings.push_back(fmt::format("{}.scene={}", node.key, is_file ? "" : scene));
+/// The source that an INPUT such as sim:demo or ros2: stands for, with its settings.
+struct StandIn {
+  std::string type;
+  std::vector<std::string> settings{};
+
+  static std::optional<StandIn> of(const std::string& input) {
+    if (input == "ros2:") return StandIn{"ros2.source"};
+    if (!input.starts_with(scene_prefix)) return std::nullopt;
+    const std::string scene = input.substr(scene_prefix.size());
+    const bool is_file = scene.ends_with(".json") || scene.find('/') != std::string::npos;
+    return StandIn{"simulator.scene", {"path=" + (is_file ? scene : ""), "scene=" + (is_file ? "" : scene)}};
   }
-  return settings;
-}
+
+  /// What puts it in the place of each source that reads the input.
+  std::vector<std::string> settings_for(const engine::Document& document) const {
+    std::vector<std::string> all;
+    const JsonValue* nodes = document.root().find("nodes");
+    if (nodes == nullptr) return all;
+    for (const JsonValue& node : nodes->items) {
+      const JsonValue* params = node.find("params");
+      const JsonValue* path = params != nullptr ? params->find("path") : nullptr;
+      if (path == nullptr || path->text != engine::input_placeholder) continue;
+      all.push_back(fmt::format("{}.type={}", node.key, type));
+      for (const std::string& setting : settings) all.push_back(fmt::format("{}.{}", node.key, setting));
+    }
+    return all;
+  }
+};
 
 engine::Graph check(engine::Document document, const PipelineRequest& request,
                     engine::PluginLoader& loader, Faults& faults) {
-  std::vector<std::string> simulated;
-  if (request.input && request.input->starts_with(scene_prefix)) {
-    simulated = simulator_settings(document, request.input->substr(scene_prefix.size()));
-  }
-  document.apply(simulated, faults);
+  const std::optional<StandIn> stand_in = StandIn::of(request.input.value_or(""));
+  const std::vector<std::string> swaps = stand_in ? stand_in->settings_for(document) : std::vector<std::string>();
+  document.apply(swaps, faults);
   document.apply(request.settings, faults);
   engine::SourceSettings sources{request.input};
   for (const auto& [name, value] : request.source_params) sources.params.push_back({name, value});
 
   engine::CheckedPipeline checked = engine::check_pipeline(document, sources, loader, faults);
-  if (request.input && checked.input_users.empty() && simulated.empty()) {
+  if (request.input && checked.input_users.empty() && swaps.empty()) {
     throw InputError(fmt::format("nothing in the pipeline has {}, so it would not read '{}'",
                                  engine::input_placeholder, *request.input));
   }
@@ -53,8 +61,8 @@ engine::Graph check(engine::Document document, const PipelineRequest& request,
                     checked.input_users.front()));
   }
   for (const std::string& note : checked.notes) {
-    // How to read a recording means nothing to the simulator, and the user did not swap it in.
-    if (simulated.empty() || note.find(simulator_type) == std::string::npos)
+    // How to read a recording means nothing to a stand-in, and the user did not swap it in.
+    if (swaps.empty() || note.find(stand_in->type) == std::string::npos)
       print_diagnostic("warning", note);
   }
   return std::move(checked.graph);
@@ -76,6 +84,11 @@ engine::Graph load_pipeline(const std::string& pipeline, const PipelineRequest& 
   Faults faults;
   return check(engine::Document::read(pipeline, share_folder() / "pipelines", faults), request,
                loader, faults);
+}
+
+std::vector<std::filesystem::path> pipeline_files(const std::string& pipeline) {
+  Faults faults;
+  return engine::Document::read(pipeline, share_folder() / "pipelines", faults).files();
 }
 
 engine::Graph load_pipeline_text(const std::string& text, const PipelineRequest& request,

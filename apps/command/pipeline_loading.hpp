@@ -17,7 +17,7 @@ inline constexpr Option set_option{
     "set", "NODE.KEY=VALUE", "Set a parameter, or with KEY 'type' swap the algorithm", Count::any};
 
 struct PipelineRequest {
-  std::optional<std::string> input{};  ///< A file, a folder or sim:SCENE.
+  std::optional<std::string> input{};  ///< A file, a folder, sim:SCENE or ros2:.
   std::vector<std::string> settings{};
   std::vector<std::pair<std::string, std::string>> source_params{};
   bool is_to_run = false;  ///< Then an input is needed if the pipeline has a place for one.
@@ -29,6 +29,9 @@ struct PipelineRequest {
 /// The graph refers to the loader's types. Faults are InputErrors.
 engine::Graph load_pipeline(const std::string& pipeline, const PipelineRequest& request,
                             engine::PluginLoader& loader);
+
+/// Its file, and those that it extends.
+std::vector<std::filesystem::path> pipeline_files(const std::string& pipeline);
 
 /// For a pipeline that the program itself has written.
 engine::Graph load_pipeline_text(const std::string& text, const PipelineRequest& request,

@@ -63,7 +63,7 @@ bool PoseTap::attach_to_result(engine::Graph& graph) {
   for (const engine::EdgeSpec& edge : graph.edges) {
     if (graph.nodes[edge.to.node].type->role == PLAIT_ROLE_SINK &&
         edge.timing == engine::TimingKind::trigger && carries_poses(graph.output(edge.from))) {
-      attach(graph, edge.from, "(result)");
+      attach(graph, edge.from, result_name);
       return true;
     }
   }
@@ -71,7 +71,7 @@ bool PoseTap::attach_to_result(engine::Graph& graph) {
 }
 
 void PoseTap::attach(engine::Graph& graph, engine::PortId output, const std::string& node_name) {
-  graph.edges.push_back({output, {graph.nodes.size(), 0}});
+  graph.edges.push_back({.from = output, .to = {graph.nodes.size(), 0}, .may_drop = false});
   graph.nodes.push_back({node_name, &type_, {}, true});
 }
 

@@ -13,6 +13,8 @@ namespace plait::app {
 /// truth, so no estimator can see that. It must outlive the graph that it is attached to.
 class PoseTap : private plait_node_type {
  public:
+  static constexpr const char* result_name = "(result)";
+
   PoseTap();
   PoseTap(const PoseTap&) = delete;
   PoseTap& operator=(const PoseTap&) = delete;

@@ -4,9 +4,12 @@
 #include <nlohmann/json.hpp>
 
 #include "apps/command/installation.hpp"
+#include "apps/command/pipeline_loading.hpp"
 #include "apps/evaluation/pose_tap.hpp"
+#include "apps/run/joint.hpp"
 #include "apps/run/process.hpp"
 #include "apps/run/run_record.hpp"
+#include "apps/run/watcher.hpp"
 
 namespace plait::app {
 namespace {
@@ -67,6 +70,8 @@ void print_result(const RunRecord& run, bool has_report, bool as_json) {
 
 ExitStatus execute(const Job& job, const Arguments& arguments) {
   const unsigned threads = arguments.whole_number("threads", available_threads(), 1, 1024);
+  engine::RunOptions options{.threads = threads, .joint = &join_poses};
+  if (arguments.has("live") || arguments.has("rate")) options.live_rate = arguments.number("rate", 1, 1e-3, 1e6);
   limit_library_threads(threads);
   keep_large_blocks();
 
@@ -81,13 +86,22 @@ ExitStatus execute(const Job& job, const Arguments& arguments) {
                       arguments.has("force"));
   Console console(arguments.has("quiet"));
   RunRecord run{job.name, job.input, threads, graph, loader, folder};
+  engine::ChangeBox changes;
+  std::optional<Watcher> watcher;
   Journal journal(graph, folder, console, arguments.has("trace"), [&] {
     folder.claim("run.json", "plait");
     if (job.has_report) folder.claim("report.html", "plait");
     folder.write("run.json", dump(to_json(run)) + "\n");
+    if (!arguments.has("watch")) return;
+    watcher.emplace(graph, Watcher::Sources{[&] { return pipeline_files(job.name); }, [&] { return job.load(loader); },
+                                            [&](const std::string& text) { journal.complain(text); }}, changes);
   });
 
-  engine::RunResult result = engine::run_graph(graph, {threads, &catch_interrupts()}, journal);
+  options.changes = arguments.has("watch") ? &changes : nullptr;
+  options.interrupt = &catch_interrupts();
+  engine::RunResult result = engine::run_graph(graph, options, journal);
+  watcher.reset();
+  for (std::size_t i = 0; i < graph.nodes.size(); ++i) graph.nodes[i].changes = result.nodes[i].changes;
   console.clear_bar();
   if (!journal.has_started()) {
     folder.discard();

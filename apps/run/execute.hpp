@@ -23,7 +23,7 @@ struct Job {
 };
 
 /// Loads and runs a pipeline, and writes and prints its results. Follows --output, --force,
-/// --threads, --trace, --quiet and --json.
+/// --threads, --trace, --live, --rate, --watch, --quiet and --json.
 ExitStatus execute(const Job& job, const Arguments& arguments);
 
 }  // namespace plait::app

@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "apps/command/printing.hpp"
+#include "apps/evaluation/pose_tap.hpp"
 
 namespace plait::app {
 namespace {
@@ -113,7 +114,30 @@ void Journal::on_row(std::size_t node, std::string_view title,
   contents_.tables[{node, std::string(title)}].push_back(cells);
 }
 
+void Journal::complain(const std::string& text) {
+  const std::lock_guard lock(mutex_);
+  console_.log(true, text);
+  if (contents_.complaints.size() < max_warnings) contents_.complaints.push_back(text.substr(0, max_text));
+}
+
+void Journal::on_drops(std::size_t node, std::string_view cause, std::uint64_t count) {
+  const std::lock_guard lock(mutex_);
+  const Key key{node, cause.substr(0, max_text)};
+  contents_.drops[contents_.drops.contains(key) || contents_.drops.size() < max_warnings ? key : Key{node, "other causes"}] += count;
+}
+
+void Journal::on_arrival(Stamp stamp_ns, engine::Clock::time_point time) {
+  const std::lock_guard lock(mutex_);
+  contents_.latency.note_arrival(stamp_ns, time);
+}
+
 void Journal::on_call(const engine::CallRecord& call) {
+  if (graph_.nodes[call.node].auxiliary && graph_.nodes[call.node].name == PoseTap::result_name) {
+    std::unique_lock lock(mutex_);
+    const std::optional<double> ms = contents_.latency.note_pose(call.stamp_ns, call.begin);
+    lock.unlock();
+    if (ms) on_plot(call.node, "Latency from sensor to pose (ms)", "", call.stamp_ns, *ms);
+  }
   if (!traces_ || graph_.nodes[call.node].auxiliary) return;
   const auto microseconds = [](engine::Clock::duration time) {
     return std::chrono::duration<double, std::micro>(time).count();

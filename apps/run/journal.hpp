@@ -11,6 +11,7 @@
 #include "apps/command/printing.hpp"
 #include "apps/report/series.hpp"
 #include "apps/run/console.hpp"
+#include "apps/run/latency.hpp"
 #include "apps/run/result_folder.hpp"
 #include "framework/pipeline/graph.hpp"
 #include "framework/runtime/observer.hpp"
@@ -31,10 +32,13 @@ class Journal : public engine::Observer {
 
   struct Contents {
     std::map<Key, std::size_t> warnings;  ///< How often each was given.
+    std::vector<std::string> complaints;
     std::map<Key, std::string> results;
     std::map<Key, std::string> pictures;
     std::map<Key, Rows> tables;  ///< Those without a name belong in the summary.
     std::map<std::string, std::map<Key, Line>, std::less<>> charts;
+    std::map<Key, std::uint64_t> drops;
+    Latency latency;
   };
 
   /// `started` is called once all nodes are. With `trace`, each call goes to trace.json.
@@ -46,6 +50,9 @@ class Journal : public engine::Observer {
   const Contents& contents() const { return contents_; }
   bool has_started() const { return has_started_; }
 
+  /// About the run as a whole.
+  void complain(const std::string& text);
+
   void on_start() override;
   void on_log(std::size_t node, bool is_warning, std::string_view text) override;
   void on_progress(std::size_t node, double share) override;
@@ -55,6 +62,8 @@ class Journal : public engine::Observer {
   void on_picture(std::size_t node, std::string_view title, std::string_view bytes) override;
   void on_row(std::size_t node, std::string_view title,
               const std::vector<std::string>& cells) override;
+  void on_drops(std::size_t node, std::string_view cause, std::uint64_t count) override;
+  void on_arrival(Stamp stamp_ns, engine::Clock::time_point time) override;
   void on_call(const engine::CallRecord& call) override;
   std::string result_path(std::size_t node, const std::string& file_name) override;
 

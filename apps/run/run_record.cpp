@@ -39,7 +39,9 @@ Json nodes_of(const RunRecord& run) {
     for (std::size_t port = 0; port < type.outputs.size(); ++port)
       node["emitted"][type.outputs[port].name] = counts.emitted[port];
     if (!counts.left_out.empty()) node["left_out"] = counts.left_out;
+    if (counts.failures > 0) node["failures"] = counts.failures;
   }
+  for (const auto& [key, count] : run.journal->drops) nodes[key.first]["dropped"][key.second] = count;
   for (const auto& [key, json] : run.journal->results)
     nodes[key.first]["results"][key.second] = Json::parse(json);
   Json::object_t by_name;
@@ -70,16 +72,42 @@ Json edges_of(const RunRecord& run) {
                      {"to", run.graph.input_name(edge.to)},
                      {"messages", counts.received},
                      {"unused", counts.received - counts.used},
+                     {"dropped", counts.dropped},
                      {"peak_messages", counts.peak_messages},
                      {"peak_bytes", counts.peak_bytes}});
   }
   return edges;
 }
 
+/// By the edge or the source that dropped them.
+std::map<std::string, std::uint64_t> drops_of(const RunRecord& run) {
+  std::map<std::string, std::uint64_t> drops;
+  for (const auto& [key, count] : run.journal->drops) drops[fmt::format("{} ({})", run.graph.nodes[key.first].name, key.second)] = count;
+  for (std::size_t i = 0; i < run.graph.edges.size(); ++i) {
+    if (run.result->edges[i].dropped > 0) drops[run.graph.input_name(run.graph.edges[i].to)] += run.result->edges[i].dropped;
+  }
+  return drops;
+}
+
+Json live_of(const RunRecord& run) {
+  Json live{{"dropped", drops_of(run)}, {"latency_ms", Json()}};
+  if (const Latency& latency = run.journal->latency; !latency.empty())
+    live["latency_ms"] = {{"median", latency.quantile_ms(0.5)}, {"p99", latency.quantile_ms(0.99)}, {"max", latency.quantile_ms(1)}};
+  return live;
+}
+
+void add_live_rows(const RunRecord& run, Rows& rows) {
+  if (const Latency& latency = run.journal->latency; !latency.empty())
+    rows.push_back({"Latency", fmt::format("median {:.1f} ms, 99 % within {:.1f} ms", latency.quantile_ms(0.5), latency.quantile_ms(0.99))});
+  std::vector<std::string> drops;
+  for (const auto& [place, count] : drops_of(run)) drops.push_back(fmt::format("{} at {}", count, place));
+  rows.push_back({"Dropped", drops.empty() ? "nothing" : fmt::format("{}", fmt::join(drops, ", "))});
+}
+
 }  // namespace
 
 std::vector<std::string> warnings_of(const RunRecord& run) {
-  std::vector<std::string> lines;
+  std::vector<std::string> lines = run.journal->complaints;
   for (const auto& [key, count] : run.journal->warnings) {
     lines.push_back(fmt::format("{}: {}{}", run.graph.nodes[key.first].name, key.second,
                                 count > 1 ? fmt::format(" ({} times)", count) : ""));
@@ -101,6 +129,7 @@ Json to_json(const RunRecord& run) {
     json["errors"] = run.evaluation ? to_json(*run.evaluation) : Json();
     const Json calibration = calibration_of(run);
     for (const auto& [key, value] : calibration.items()) json.emplace(key, Json(value));
+    if (run.result->is_live) json["live"] = live_of(run);
     json["warnings"] = warnings_of(run);
     json["nodes"] = nodes_of(run);
     json["edges"] = edges_of(run);
@@ -120,6 +149,7 @@ Rows summary_of(const RunRecord& run) {
     rows.insert(rows.begin(), {"Poses", fmt::format("{}, at {:.1f} ms each", poses,
                                                     1000 * seconds / static_cast<double>(poses))});
   }
+  if (run.result->is_live) add_live_rows(run, rows);
   for (const auto& [key, table] : run.journal->tables) {
     if (key.second.empty()) rows.insert(rows.end(), table.begin(), table.end());
   }

@@ -12,5 +12,8 @@ Verb schema_verb();
 Verb inspect_verb();
 Verb eval_verb();
 Verb simulate_verb();
+Verb sweep_verb();
+Verb plugin_new_verb();
+Verb plugin_test_verb();
 
 }  // namespace plait::app

@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "framework/pipeline/document.hpp"
+#include "framework/pipeline/params.hpp"
 
 namespace plait::engine {
 namespace {
@@ -40,7 +41,24 @@ Json describe(const Graph& graph, const EdgeSpec& edge) {
   if (edge.feedback) json["feedback"] = true;
   if (edge.limit.messages != QueueLimit{}.messages) json["queue"] = edge.limit.messages;
   if (edge.limit.bytes != QueueLimit{}.bytes) json["queue_bytes"] = edge.limit.bytes;
+  if (!edge.may_drop) json["drop"] = "never";
   return json.size() == 1 ? json["from"] : json;
+}
+
+Json describe_use(const NodeType& type, const std::vector<ParamValue>& params) {
+  Json json{{"type", type.name}};
+  for (std::size_t i = 0; i < params.size(); ++i) json["params"][type.params[i].name] = describe(type.params[i], params[i]);
+  return json;
+}
+
+Json describe(const NodeSpec& node) {
+  Json json = describe_use(*node.type, node.params);
+  if (node.supervision.is_isolated) json.update({{"isolation", "process"}, {"time_limit", node.supervision.time_limit}});
+  if (node.supervision.on_failure != OnFailure::stop)
+    json["on_failure"] = failure_policies.at(static_cast<std::size_t>(node.supervision.on_failure));
+  for (const NodeChange& change : node.changes)
+    json["changes"].emplace_back(describe_use(*change.type, change.params))["stamp_ns"] = change.stamp_ns;
+  return json;
 }
 
 }  // namespace
@@ -74,12 +92,8 @@ Json describe(const NodeType& type) {
 
 Json describe(const Graph& graph) {
   std::vector<Json> nodes;
-  for (const NodeSpec& node : graph.nodes) {
-    Json& json = nodes.emplace_back(Json{{"type", node.type->name}});
-    for (std::size_t i = 0; i < node.params.size(); ++i) {
-      json["params"][node.type->params[i].name] = describe(node.type->params[i], node.params[i]);
-    }
-  }
+  nodes.reserve(graph.nodes.size());
+  for (const NodeSpec& node : graph.nodes) nodes.push_back(describe(node));
   for (const EdgeSpec& edge : graph.edges) {
     Json& input = nodes[edge.to.node]["inputs"][graph.input(edge.to).name];
     if (graph.input(edge.to).many) {

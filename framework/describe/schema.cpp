@@ -33,7 +33,8 @@ constexpr const char* skeleton = R"({
         "window": {"type": ["number", "null"], "minimum": 0, "description": "In seconds"},
         "feedback": {"type": ["boolean", "null"]},
         "queue": {"type": ["integer", "null"], "minimum": 1},
-        "queue_bytes": {"type": ["integer", "null"], "minimum": 1}
+        "queue_bytes": {"type": ["integer", "null"], "minimum": 1},
+        "drop": {"enum": ["oldest", "never", null], "description": "In a live run"}
       }
     }]},
     "node": {
@@ -43,7 +44,11 @@ constexpr const char* skeleton = R"({
         "type": {"enum": []},
         "description": {"type": ["string", "null"]},
         "params": {"type": ["object", "null"]},
-        "inputs": {"type": ["object", "null"]}
+        "inputs": {"type": ["object", "null"]},
+        "isolation": {"enum": ["none", "process", null]},
+        "on_failure": {"enum": ["stop", "continue", "restart", null]},
+        "time_limit": {"type": ["number", "null"], "minimum": 0.01, "description": "In seconds"},
+        "changes": {"type": ["array", "null"], "items": {"type": "object", "required": ["stamp_ns", "type"]}}
       }
     }
   }
@@ -74,7 +79,7 @@ Json input_schema(const InputInfo& input) {
 }
 
 Json node_rule(const NodeType& type) {
-  Json params{{"additionalProperties", false}, {"properties", Json::object()}};
+  Json params{{"additionalProperties", type.depends_on_params}, {"properties", Json::object()}};
   Json inputs = params;
   for (const ParamInfo& param : type.params) params["properties"][param.name] = param_schema(param);
   for (const InputInfo& input : type.inputs) inputs["properties"][input.name] = input_schema(input);

@@ -105,7 +105,7 @@ class Declarer : public plait_declarer {
       entry.choices.emplace_back(*choice);
     }
     require(info.kind <= PLAIT_PARAM_NUMBERS, entry.name, "is of an unknown kind");
-    require(entry.name != "type", entry.name, "is reserved: --set NODE.type swaps the node");
+    require(!is_node_key(entry.name), entry.name, "is reserved: every node has a key of that name");
     if (info.default_value != nullptr) set_default(entry, value_of(*info.default_value));
     append(type_.params, std::move(entry));
   }
@@ -158,6 +158,10 @@ const std::string& role_name(std::uint32_t role) {
 bool is_plain_name(std::string_view name) {
   return !name.empty() && name[0] >= 'a' && name[0] <= 'z' &&
          name.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_") == std::string_view::npos;
+}
+
+bool is_node_key(std::string_view name) {
+  return name == "type" || name == "isolation" || name == "on_failure" || name == "time_limit";
 }
 
 std::string ParamInfo::range_text() const {

@@ -39,6 +39,8 @@ struct ParamValue {
   double number = 0;
   std::string text{};
   std::vector<double> numbers{};
+
+  bool operator==(const ParamValue&) const = default;
 };
 
 struct InputInfo {
@@ -86,10 +88,14 @@ struct NodeType {
   const plait_node_type* origin = nullptr;  ///< To pass back as `self`.
   plait_node_type calls{};                  ///< With zeros for what an older plugin lacks.
 
+  std::string library_file;
   bool depends_on_params = false;
 
   bool is_source() const { return role == PLAIT_ROLE_SOURCE; }
 };
+
+/// The keys of a node that --set takes beside its parameters, which therefore cannot have these names.
+bool is_node_key(std::string_view name);
 
 /// The value that a pipeline gives for a text or a path, if any.
 using GivenText = std::function<std::optional<std::string>(const ParamInfo&)>;

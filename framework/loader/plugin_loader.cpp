@@ -56,6 +56,7 @@ Library read_library(const std::string& name, const fs::path& file, const plait_
   for (const plait_node_type* const* entry = plugin.node_types; *entry != nullptr; ++entry) {
     try {
       NodeType type = read_node_type(name, *entry);
+      type.library_file = file.string();
       if (index_of(library.types, type.name)) throw InputError(type.name + " is listed twice");
       library.types.push_back(std::move(type));
     } catch (const InputError& error) {

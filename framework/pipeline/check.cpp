@@ -7,6 +7,7 @@
 
 #include "framework/pipeline/ordering.hpp"
 #include "framework/pipeline/params.hpp"
+#include "framework/pipeline/succession.hpp"
 #include "framework/pipeline/wiring.hpp"
 
 namespace plait::engine {
@@ -50,16 +51,33 @@ class NodeChecker {
                   "a node's name cannot be empty or hold '.', '=' or a control character");
     }
     if (!written.expect(Kind::object, faults_)) return node;
-    written.allow_only({"type", "description", "params", "inputs"}, faults_);
+    written.allow_only({"type", "description", "params", "inputs", "isolation", "on_failure", "time_limit", "changes"}, faults_);
     written.optional("description", Kind::text, faults_);
     node.type = find_type(written);
     if (node.type != nullptr) node.params = read_params(*node.type, written);
+    node.supervision = read_supervision(written, faults_);
+    if (const JsonValue* changes = written.optional("changes", Kind::array, faults_)) {
+      for (const JsonValue& change : changes->items) {
+        if (change.expect(Kind::object, faults_)) node.changes.push_back(read_change(change));
+      }
+    }
     return node;
   }
 
   bool is_taken(const SourceSettings::Param& param) const { return taken_.contains(param.name); }
 
  private:
+  NodeChange read_change(const JsonValue& written) {
+    written.allow_only({"stamp_ns", "type", "params"}, faults_);
+    NodeChange change{.type = find_type(written)};
+    if (change.type != nullptr) change.params = read_params(*change.type, written);
+    if (const JsonValue* stamp = written.required("stamp_ns", Kind::number, faults_)) {
+      const ParamInfo any_integer{.kind = ParamKind::integer, .minimum = -HUGE_VAL, .maximum = HUGE_VAL};
+      change.stamp_ns = read_param(any_integer, *stamp, std::nullopt, faults_).value_or(ParamValue{}).integer;
+    }
+    return change;
+  }
+
   const NodeType* find_type(const JsonValue& written) {
     const JsonValue* name = written.required("type", Kind::text, faults_);
     try {
@@ -169,6 +187,13 @@ CheckedPipeline check_pipeline(const Document& document, const SourceSettings& s
     faults.add(place_of(param), fmt::format("no source here has a parameter '{}'", param.name));
   }
   order_nodes(graph, wire(graph, document, faults), faults);
+  faults.throw_if_any();
+  for (std::size_t node = 0; node < graph.nodes.size(); ++node) {
+    for (const NodeChange& change : graph.nodes[node].changes) {
+      if (const std::string cause = hindrance_to_succeed(graph, node, *change.type); !cause.empty())
+        faults.add(root.find("nodes")->find(graph.nodes[node].name)->find("changes")->place, cause);
+    }
+  }
   faults.throw_if_any();
   return result;
 }

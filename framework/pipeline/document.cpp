@@ -6,6 +6,8 @@
 
 #include <plait/io/json_parser.hpp>
 
+#include "framework/loader/node_type.hpp"
+
 namespace plait::engine {
 namespace {
 
@@ -58,8 +60,7 @@ std::vector<std::string> shipped_pipelines(const fs::path& shipped) {
 
 Document Document::read(const std::string& pipeline, const fs::path& shipped, Faults& faults) {
   Document document;
-  std::vector<fs::path> chain;
-  document.read_file(find_pipeline(pipeline, pipeline, shipped), shipped, chain, faults);
+  document.read_file(find_pipeline(pipeline, pipeline, shipped), shipped, faults);
   return document;
 }
 
@@ -70,23 +71,26 @@ Document Document::parse(const std::string& text, const std::string& origin, Fau
   return document;
 }
 
-void Document::read_file(const fs::path& file, const fs::path& shipped,
-                         std::vector<fs::path>& chain, Faults& faults) {
+void Document::read_file(const fs::path& file, const fs::path& shipped, Faults& faults) {
   JsonValue root = read_json(file, faults);
+  if (root.find("plait_run") != nullptr && root.find("pipeline") != nullptr) {
+    root = JsonValue(std::move(*root.find("pipeline")));
+    root.key.clear();
+  }
   check_header(root, faults);
-  chain.push_back(fs::canonical(file));
+  files_.push_back(fs::canonical(file));
   if (const JsonValue* base = root.optional("extends", Kind::text, faults)) {
     fs::path base_file;
     try {
       base_file = find_pipeline(base->text, base->place.resolve(base->text), shipped);
-      if (std::count(chain.begin(), chain.end(), fs::canonical(base_file)) != 0) {
+      if (std::count(files_.begin(), files_.end(), fs::canonical(base_file)) != 0) {
         throw InputError(base_file.string() + " extends itself by way of this file");
       }
     } catch (const InputError& error) {
       faults.add(base->place, error.what());
       faults.throw_if_any();
     }
-    read_file(base_file, shipped, chain, faults);
+    read_file(base_file, shipped, faults);
   }
   lay_over(std::move(root));
 }
@@ -144,7 +148,7 @@ void Document::apply(const std::string& setting, Faults& faults) {
                    .place = place,
                    .key = setting.substr(dot + 1, equals - dot - 1),
                    .text = setting.substr(equals + 1)};
-  if (change.key != "type") change = object_of("params", node->place, std::move(change));
+  if (!is_node_key(change.key)) change = object_of("params", node->place, std::move(change));
   lay_over(
       object_of("", root_.place,
                 object_of("nodes", nodes->place, object_of(name, node->place, std::move(change)))));

@@ -18,7 +18,7 @@ std::vector<std::string> shipped_pipelines(const std::filesystem::path& shipped)
 /// A pipeline as written, with the files that it extends and the command line's changes merged.
 class Document {
  public:
-  /// `pipeline` is a file, or the name of one in the folder `shipped`.
+  /// `pipeline` is a file, a run's record, or the name of a file in the folder `shipped`.
   static Document read(const std::string& pipeline, const std::filesystem::path& shipped,
                        Faults& faults);
   static Document parse(const std::string& text, const std::string& origin, Faults& faults);
@@ -27,6 +27,7 @@ class Document {
   void apply(const std::vector<std::string>& settings, Faults& faults);
 
   const JsonValue& root() const { return root_; }
+  const std::vector<std::filesystem::path>& files() const { return files_; }
 
   /// Whether a node has another type than it first had.
   bool is_swapped(const std::string& node) const { return swapped_.contains(node); }
@@ -37,12 +38,12 @@ class Document {
   }
 
  private:
-  void read_file(const std::filesystem::path& file, const std::filesystem::path& shipped,
-                 std::vector<std::filesystem::path>& chain, Faults& faults);
+  void read_file(const std::filesystem::path& file, const std::filesystem::path& shipped, Faults& faults);
   void lay_over(JsonValue patch);
   void apply(const std::string& setting, Faults& faults);
 
   JsonValue root_;
+  std::vector<std::filesystem::path> files_;
   std::set<std::string> swapped_;
   std::set<std::string> inherited_;
 };

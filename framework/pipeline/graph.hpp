@@ -18,12 +18,31 @@ struct QueueLimit {
   bool operator==(const QueueLimit&) const = default;
 };
 
+enum class OnFailure { stop, go_on, restart };
+
+struct Supervision {
+  bool is_isolated = false;
+  OnFailure on_failure = OnFailure::stop;
+  double time_limit = 60;  ///< For one call of an isolated node.
+
+  bool operator==(const Supervision&) const = default;
+};
+
+/// What replaces a node, after its first run at or after the stamp.
+struct NodeChange {
+  Stamp stamp_ns = stamp_start;
+  const NodeType* type = nullptr;
+  std::vector<ParamValue> params{};
+};
+
 struct NodeSpec {
   std::string name;
   const NodeType* type = nullptr;
   std::vector<ParamValue> params{};  ///< In the order of the type's.
   /// Added by the program to watch the run. Nobody is told if it lacks its inputs.
   bool auxiliary = false;
+  Supervision supervision{};
+  std::vector<NodeChange> changes{};
 };
 
 /// An input or an output, by indices.
@@ -39,6 +58,7 @@ struct EdgeSpec {
   Stamp window_ns = 0;
   bool feedback = false;
   QueueLimit limit{};
+  bool may_drop = true;  ///< Its oldest messages, in a live run.
 };
 
 /// A checked pipeline. Each node comes after those that feed it, feedback aside.

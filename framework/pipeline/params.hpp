@@ -5,7 +5,7 @@
 
 #include <plait/io/json_value.hpp>
 
-#include "framework/loader/node_type.hpp"
+#include "framework/pipeline/graph.hpp"
 
 namespace plait::engine {
 
@@ -16,5 +16,11 @@ inline constexpr std::string_view input_placeholder = "${input}";
 /// declared kind. Where no `input` is given, the placeholder stays.
 std::optional<ParamValue> read_param(const ParamInfo& info, const JsonValue& written,
                                      const std::optional<std::string>& input, Faults& faults);
+
+/// The choices of "on_failure", in the order of the values.
+inline const std::vector<std::string> failure_policies{"stop", "continue", "restart"};
+
+/// From a node's keys "isolation", "on_failure" and "time_limit".
+Supervision read_supervision(const JsonValue& node, Faults& faults);
 
 }  // namespace plait::engine

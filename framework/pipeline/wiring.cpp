@@ -6,6 +6,8 @@
 
 #include <fmt/format.h>
 
+#include "framework/pipeline/params.hpp"
+
 namespace plait::engine {
 namespace {
 
@@ -133,7 +135,11 @@ class Wiring {
     EdgeSpec edge = declared_edge(to);
     const JsonValue* from = &written;
     if (written.kind == Kind::object) {
-      written.allow_only({"from", "timing", "window", "feedback", "queue", "queue_bytes"}, faults_);
+      written.allow_only({"from", "timing", "window", "feedback", "queue", "queue_bytes", "drop"}, faults_);
+      if (const JsonValue* drop = written.find("drop")) {
+        const ParamInfo policies{.kind = ParamKind::choice, .choices = {"oldest", "never"}};
+        edge.may_drop = read_param(policies, *drop, std::nullopt, faults_).value_or(ParamValue{}).integer == 0;
+      }
       read_timing(written, edge, faults_);
       read_limit(written, "queue", edge.limit.messages, faults_);
       read_limit(written, "queue_bytes", edge.limit.bytes, faults_);

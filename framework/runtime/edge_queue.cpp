@@ -11,10 +11,15 @@ Stamp distance(Stamp a, Stamp b) { return saturating_subtract(std::max(a, b), st
 
 void EdgeQueue::push(Held sample) {
   ++counts_.received;
+  if (sample.stamp_ns() < bound_ns_) {  // Its live source has timed out.
+    ++counts_.dropped;
+    return;
+  }
   bound_ns_ = sample.stamp_ns() + 1;
   if (detached_) return;
   bytes_ += footprint(sample.message());
   queue_.push_back(std::move(sample));
+  if (drops_) arrivals_.push_back(Clock::now());
   counts_.peak_messages = std::max(counts_.peak_messages, queue_.size());
   counts_.peak_bytes = std::max(counts_.peak_bytes, bytes_);
 }
@@ -22,6 +27,17 @@ void EdgeQueue::push(Held sample) {
 bool EdgeQueue::advance(Stamp bound_ns) {
   if (bound_ns <= bound_ns_) return false;
   bound_ns_ = bound_ns;
+  return true;
+}
+
+void EdgeQueue::drop_excess() {
+  for (; drops_ && queue_.size() > 1 && exceeds(spec_.limit); ++counts_.dropped) pop();
+}
+
+bool EdgeQueue::drop_overdue(Stamp stamp_ns, Clock::time_point time) {
+  if (!drops_ || !is_trigger() || queue_.size() < 2 || earliest_ns() != stamp_ns || arrivals_.front() > time) return false;
+  pop();
+  ++counts_.dropped;
   return true;
 }
 
@@ -133,6 +149,7 @@ bool EdgeQueue::exceeds(const QueueLimit& limit) const {
 Held EdgeQueue::pop() {
   Held first = std::move(queue_.front());
   queue_.pop_front();
+  if (drops_) arrivals_.pop_front();
   bytes_ -= footprint(first.message());
   return first;
 }

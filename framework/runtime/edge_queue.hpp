@@ -2,19 +2,20 @@
 
 #include <deque>
 #include <optional>
-#include <span>
 #include <vector>
 
 #include <plait/time.hpp>
 
 #include "framework/pipeline/graph.hpp"
 #include "framework/runtime/message.hpp"
+#include "framework/runtime/observer.hpp"
 
 namespace plait::engine {
 
 struct EdgeCounts {
   std::uint64_t received = 0;
   std::uint64_t used = 0;  ///< The messages that at least one run saw.
+  std::uint64_t dropped = 0;
   std::size_t peak_messages = 0;
   std::size_t peak_bytes = 0;
 };
@@ -41,10 +42,20 @@ class EdgeQueue {
   Stamp bound_ns() const { return bound_ns_; }
 
   /// Over the edge's limit: the producer must wait.
-  bool is_full() const { return exceeds(spec_.limit); }
+  bool is_full() const { return !drops_ && exceeds(spec_.limit); }
 
   /// Holds enough to keep the consumer busy: the producer should wait, unless nothing else can run.
-  bool is_stocked() const { return exceeds(read_ahead); }
+  bool is_stocked() const { return !drops_ && exceeds(read_ahead); }
+
+  // ---- In a live run
+
+  /// From now on it follows its policy: it drops where it would hold its producer up.
+  void go_live() { drops_ = spec_.may_drop; }
+
+  void drop_excess();
+
+  /// Drops the trigger at a stamp if it came before this time and is not the newest. Says whether.
+  bool drop_overdue(Stamp stamp_ns, Clock::time_point time);
 
   // ---- The consumer's side
 
@@ -70,7 +81,7 @@ class EdgeQueue {
   void detach();
 
   /// Between `select` and `clear_view`, the view belongs to the thread that runs the consumer.
-  std::span<const plait_sample> view() const { return view_; }
+  const std::vector<plait_sample>& view() const { return view_; }
   void clear_view();
 
  private:
@@ -98,6 +109,8 @@ class EdgeQueue {
 
   EdgeSpec spec_;
   std::deque<Held> queue_;
+  bool drops_ = false;
+  std::deque<Clock::time_point> arrivals_;  ///< Of those in the queue, if it drops.
   std::size_t bytes_ = 0;
   Stamp bound_ns_ = stamp_start;
   std::optional<Stamp> previous_run_ns_;

@@ -1,8 +1,10 @@
 // The C functions of plait_host and its extensions.
 
+#include <span>
 #include <stdexcept>
 #include <type_traits>
 
+#include <plait/live.h>
 #include <plait/report.h>
 
 #include "framework/runtime/node_instance.hpp"
@@ -48,7 +50,7 @@ struct HostTable {
                                      std::uint32_t edge, std::uint32_t* count) {
     const auto view = serve(context, [&](NodeInstance& node) {
       const auto& edges = node.edges_of(input);
-      return edge < edges.size() ? edges[edge].queue->view() : std::span<const plait_sample>();
+      return edge < edges.size() ? std::span(*edges[edge].view) : std::span<const plait_sample>();
     });
     *count = static_cast<std::uint32_t>(view.size());
     return view.data();
@@ -57,7 +59,7 @@ struct HostTable {
   static std::int32_t is_wired(plait_context* context, std::uint32_t output) {
     return serve(context, [&](NodeInstance& node) {
       node.output_info(output);
-      return node.outputs_[output].is_wired ? 1 : 0;
+      return node.setup.wired[output] ? 1 : 0;
     });
   }
 
@@ -97,25 +99,25 @@ struct HostTable {
   static const char* result_path(plait_context* context, const char* file_name) {
     return serve(context, [&](NodeInstance& node) {
       return node.result_paths_
-          .emplace_back(node.observer_.result_path(node.index_, text(file_name)))
+          .emplace_back(node.observer_.result_path(node.setup.index, node.setup.file_prefix + text(file_name)))
           .c_str();
     });
   }
 
   static void set_result(plait_context* context, const char* key, const char* json) {
     serve(context, [&](NodeInstance& node) {
-      node.observer_.on_result(node.index_, text(key), text(json));
+      node.observer_.on_result(node.setup.index, text(key), text(json));
     });
   }
 
   static void set_progress(plait_context* context, double share) {
-    serve(context, [&](NodeInstance& node) { node.observer_.on_progress(node.index_, share); });
+    serve(context, [&](NodeInstance& node) { node.observer_.on_progress(node.setup.index, share); });
   }
 
   static void log(plait_context* context, std::uint32_t level, const char* line) noexcept {
     NodeInstance& node = *static_cast<NodeInstance*>(context);
     try {
-      node.observer_.on_log(node.index_, level != PLAIT_LOG_INFO, text(line));
+      node.observer_.on_log(node.setup.index, level != PLAIT_LOG_INFO, text(line));
     } catch (const std::exception&) {
       // This may be any thread, which cannot fail the node, and there is nowhere left to tell.
     }
@@ -128,14 +130,14 @@ struct HostTable {
   static void plot(plait_context* context, const char* chart, const char* line, Stamp stamp_ns,
                    double value) {
     serve(context, [&](NodeInstance& node) {
-      node.observer_.on_plot(node.index_, text(chart), text(line), stamp_ns, value);
+      node.observer_.on_plot(node.setup.index, text(chart), text(line), stamp_ns, value);
     });
   }
 
   static void picture(plait_context* context, const char* title, const void* bytes,
                       std::uint64_t size) {
     serve(context, [&](NodeInstance& node) {
-      node.observer_.on_picture(node.index_, text(title), {static_cast<const char*>(bytes), size});
+      node.observer_.on_picture(node.setup.index, text(title), {static_cast<const char*>(bytes), size});
     });
   }
 
@@ -144,11 +146,25 @@ struct HostTable {
     serve(context, [&](NodeInstance& node) {
       std::vector<std::string> texts(count);
       for (std::uint32_t i = 0; i < count; ++i) texts[i] = text(cells[i]);
-      node.observer_.on_row(node.index_, text(title), texts);
+      node.observer_.on_row(node.setup.index, text(title), texts);
     });
   }
 
+  static void set_live(plait_context* context) {
+    serve(context, [&](NodeInstance& node) { node.set_live(); });
+  }
+
+  static void set_age(plait_context* context, Stamp age_ns) {
+    serve(context, [&](NodeInstance& node) { node.outbox.age_ns = age_ns; });
+  }
+
+  static void count_drops(plait_context* context, const char* cause, std::uint64_t count) {
+    serve(context, [&](NodeInstance& node) { node.observer_.on_drops(node.setup.index, text(cause), count); });
+  }
+
   static const void* extension(const char* name) {
+    static constexpr plait_live live{sizeof live, &set_live, &set_age, &count_drops};
+    if (std::string_view(text(name)) == PLAIT_LIVE_EXTENSION) return &live;
     static constexpr plait_report report{sizeof report, &plot, &picture, &row};
     return std::string_view(text(name)) == PLAIT_REPORT_EXTENSION ? &report : nullptr;
   }

@@ -11,7 +11,10 @@ namespace {
 /// The head of a message's one allocation. The payload follows at the next aligned address.
 struct Block : plait_message {
   mutable std::atomic<std::uint32_t> references{1};
+  std::shared_ptr<void> elsewhere{};
 };
+
+std::atomic<std::size_t> blocks{0};
 
 constexpr std::size_t alignment = 64;
 constexpr std::size_t overhead = sizeof(Block) + alignment;
@@ -27,8 +30,20 @@ plait_message* allocate_message(plait_type type, std::uint64_t size) noexcept {
   if (memory == nullptr) return nullptr;
   void* payload = static_cast<char*>(memory) + sizeof(Block);
   std::size_t room = alignment + size;
+  blocks.fetch_add(1, std::memory_order_relaxed);
   return new (memory) Block{{type, std::align(alignment, size, payload, room), size}};
 }
+
+plait_message* wrap_message(plait_type type, std::shared_ptr<void> payload, std::uint64_t size) {
+  auto* block = static_cast<Block*>(allocate_message(type, 0));
+  if (block == nullptr) throw std::bad_alloc();
+  block->data = payload.get();
+  block->size = size;
+  block->elsewhere = std::move(payload);
+  return block;
+}
+
+std::size_t message_count() noexcept { return blocks; }
 
 void retain_message(const plait_message* message) noexcept {
   block_of(message).references.fetch_add(1, std::memory_order_relaxed);
@@ -36,6 +51,8 @@ void retain_message(const plait_message* message) noexcept {
 
 void release_message(const plait_message* message) noexcept {
   if (block_of(message).references.fetch_sub(1, std::memory_order_acq_rel) == 1) {
+    blocks.fetch_sub(1, std::memory_order_relaxed);
+    block_of(message).~Block();
     std::free(const_cast<plait_message*>(message));
   }
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <utility>
 
 #include <plait/abi.h>
@@ -9,8 +10,15 @@ namespace plait::engine {
 
 /// With one reference, or null if there is no memory. The type's name must outlive the message.
 plait_message* allocate_message(plait_type type, std::uint64_t size) noexcept;
+
+/// Of a payload that lies elsewhere, and is let go with the message.
+plait_message* wrap_message(plait_type type, std::shared_ptr<void> payload, std::uint64_t size);
+
 void retain_message(const plait_message* message) noexcept;
 void release_message(const plait_message* message) noexcept;
+
+/// How many exist in this process.
+std::size_t message_count() noexcept;
 
 /// The memory that a message takes, with its bookkeeping.
 std::size_t footprint(const plait_message* message) noexcept;
@@ -20,6 +28,14 @@ class Held {
  public:
   /// Takes a reference of its own.
   explicit Held(plait_sample sample) : sample_(sample) { retain_message(sample.message); }
+
+  /// Takes over the caller's.
+  static Held adopt(plait_sample sample) {
+    Held held(sample);
+    release_message(sample.message);
+    return held;
+  }
+
   Held(const Held& other) : Held(other.sample_) {}
   Held(Held&& other) noexcept : sample_(other.release()) {}
   Held& operator=(Held other) noexcept {

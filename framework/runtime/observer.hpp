@@ -41,7 +41,13 @@ class Observer {
                           std::string_view /*bytes*/) {}
   virtual void on_row(std::size_t /*node*/, std::string_view /*title*/,
                       const std::vector<std::string>& /*cells*/) {}
+  virtual void on_drops(std::size_t /*node*/, std::string_view /*cause*/, std::uint64_t /*count*/) {}
+
+  // These two must not throw.
   virtual void on_call(const CallRecord& /*call*/) {}
+
+  /// In a live run: when a source's data of a stamp came in.
+  virtual void on_arrival(Stamp /*stamp_ns*/, Clock::time_point /*time*/) {}
 
   /// All nodes have been created, and the first is about to run.
   virtual void on_start() {}

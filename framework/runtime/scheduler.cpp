@@ -24,6 +24,7 @@ Scheduler::Scheduler(const Graph& graph) : graph_(graph), nodes_(graph.nodes.siz
     const NodeType& type = *graph.nodes[i].type;
     nodes_[i].is_source = type.is_source();
     nodes_[i].by_output.resize(type.outputs.size());
+    for (const OutputInfo& output : type.outputs) nodes_[i].owns_bounds.push_back(output.own_bound);
     nodes_[i].needed.resize(type.inputs.size());
   }
   for (const EdgeSpec& spec : graph.edges) {
@@ -71,8 +72,20 @@ std::optional<Task> Scheduler::take() {
   return node.is_source ? Task{task->node, stamp_start} : task;
 }
 
+void Scheduler::go_live() {
+  is_live_ = true;
+  for (EdgeQueue& edge : edges_) edge.go_live();
+}
+
+std::optional<Task> Scheduler::take_source(std::size_t node) {
+  Node& source = nodes_[node];
+  if (!source.is_exhausted && any(source.outgoing, [](const EdgeQueue& edge) { return edge.is_full(); })) return std::nullopt;
+  source.phase = Phase::running;
+  return Task{node, source.is_exhausted ? stamp_end : stamp_start};
+}
+
 void Scheduler::complete(const Task& task, Outbox& outbox) {
-  --running_;
+  if (counts_as_running(task.node)) --running_;
   deliver(task.node, outbox);
   if (task.is_finish()) return leave_out(task.node);
   nodes_[task.node].phase = Phase::waiting;
@@ -80,7 +93,7 @@ void Scheduler::complete(const Task& task, Outbox& outbox) {
 }
 
 void Scheduler::fail(const Task& task) {
-  --running_;
+  if (counts_as_running(task.node)) --running_;
   sources_stopped_ = true;
   end(task.node);
 }
@@ -121,7 +134,8 @@ void Scheduler::examine_touched() {
 void Scheduler::examine(std::size_t index) {
   Node& node = nodes_[index];
   if (node.phase != Phase::waiting && node.phase != Phase::ahead) return;
-  if (!find_run(index)) return;
+  if (!counts_as_running(index)) return;
+  if (!find_run(index)) return node.busy_since.reset();
   if (node.next_ns != stamp_end) {
     if (any(node.outgoing, [](const EdgeQueue& edge) { return edge.is_full(); })) return;
     node.phase = Phase::ahead;
@@ -149,6 +163,7 @@ bool Scheduler::find_run(std::size_t index) {
     if (any(node.incoming, [&](const EdgeQueue& edge) { return !edge.is_settled(stamp_ns); })) {
       return false;
     }
+    if (is_live_ && drop_overdue(index)) continue;
     const auto is_served = [&](const std::vector<EdgeQueue*>& input) {
       return any(input, [&](const EdgeQueue& edge) { return edge.has_samples(stamp_ns); });
     };
@@ -159,6 +174,18 @@ bool Scheduler::find_run(std::size_t index) {
       touch(edge->spec().from.node);
     }
   }
+}
+
+/// Only the time that a node could have used counts: not that spent waiting for another input.
+bool Scheduler::drop_overdue(std::size_t index) {
+  constexpr std::chrono::milliseconds longest_wait(250);
+  Node& node = nodes_[index];
+  const Clock::time_point now = Clock::now();
+  if (!node.busy_since) node.busy_since = now;
+  if (now - *node.busy_since < longest_wait) return false;
+  bool has_dropped = false;
+  for (EdgeQueue* edge : node.incoming) has_dropped |= edge->drop_overdue(node.next_ns, now - longest_wait);
+  return has_dropped;
 }
 
 /// Sets `next_ns` to the earliest possible trigger, which also bounds the node's outputs.
@@ -172,7 +199,7 @@ void Scheduler::move_on(std::size_t index) {
     if (edge->prune(node.next_ns)) touch(edge->spec().from.node);
   }
   for (std::size_t port = 0; port < node.by_output.size(); ++port) {
-    if (!graph_.output({index, port}).own_bound) advance(node.by_output[port], node.next_ns);
+    if (!node.owns_bounds[port]) advance(node.by_output[port], node.next_ns);
   }
 }
 
@@ -188,6 +215,8 @@ void Scheduler::deliver(std::size_t index, Outbox& outbox) {
     const std::vector<EdgeQueue*>& edges = node.by_output[letter.output];
     for (EdgeQueue* edge : edges) {
       edge->push(edge == edges.back() ? std::move(letter.sample) : letter.sample);
+      // A run that is ready counts on the oldest.
+      if (const Phase phase = nodes_[edge->spec().to.node].phase; phase == Phase::waiting || phase == Phase::running) edge->drop_excess();
       touch(edge->spec().to.node);
     }
   }
@@ -196,6 +225,7 @@ void Scheduler::deliver(std::size_t index, Outbox& outbox) {
     advance(node.by_output[port], outbox.bounds_ns[port]);
   }
   node.is_exhausted = outbox.is_last;
+  if (!outbox.owns_bounds.empty()) node.owns_bounds = std::exchange(outbox.owns_bounds, {});
 }
 
 void Scheduler::end(std::size_t index) {

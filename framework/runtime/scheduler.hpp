@@ -29,6 +29,8 @@ struct Outbox {
   std::vector<Letter> letters;
   std::vector<Stamp> bounds_ns;  ///< Per output: the least stamp that its next message may have.
   bool is_last = false;          ///< From a source: it has no more.
+  Stamp age_ns = 0;              ///< From a live source: of the letters' data.
+  std::vector<bool> owns_bounds;  ///< Per output, if another node has taken over.
 };
 
 /// Decides which node may run for which stamp. It calls no node and takes no lock.
@@ -51,6 +53,15 @@ class Scheduler {
   std::optional<Task> take();
   bool has_ready() const { return !ready_.empty(); }
   bool has_running() const { return running_ > 0; }
+
+  /// In a live run, edges drop by their policy, and each source is asked for by its own thread.
+  /// What a run sees then depends on the clock.
+  void go_live();
+  std::optional<Task> take_source(std::size_t node);
+  bool has_stopped_sources() const { return sources_stopped_; }
+
+  /// Takes it that a silent source will have nothing before a stamp.
+  void time_out(std::size_t node, Stamp bound_ns) { advance(nodes_[node].outgoing, bound_ns); }
 
   /// Delivers and empties the outbox of a task that succeeded.
   void complete(const Task& task, Outbox& outbox);
@@ -79,6 +90,8 @@ class Scheduler {
     std::vector<EdgeQueue*> outgoing;
     std::vector<std::vector<EdgeQueue*>> by_output;
     std::vector<std::vector<EdgeQueue*>> needed;  ///< Per input that may not be empty in a run.
+    std::vector<bool> owns_bounds;
+    std::optional<Clock::time_point> busy_since;  ///< When it last had nothing to run for.
     Phase phase = Phase::waiting;
     Stamp next_ns = stamp_start;  ///< No run will be for an earlier stamp.
     bool is_source = false;
@@ -98,6 +111,8 @@ class Scheduler {
   void examine_touched();
   void examine(std::size_t index);
   bool find_run(std::size_t index);
+  bool drop_overdue(std::size_t index);
+  bool counts_as_running(std::size_t node) const { return !is_live_ || !nodes_[node].is_source; }
   void move_on(std::size_t index);
   void advance(const std::vector<EdgeQueue*>& edges, Stamp bound_ns);
   void deliver(std::size_t index, Outbox& outbox);
@@ -111,6 +126,7 @@ class Scheduler {
   std::priority_queue<Task, std::vector<Task>, LessUrgent> ready_;
   std::size_t running_ = 0;
   bool sources_stopped_ = false;
+  bool is_live_ = false;
 };
 
 }  // namespace plait::engine

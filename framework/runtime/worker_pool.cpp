@@ -5,9 +5,9 @@
 
 namespace plait::engine {
 
-void WorkerPool::run(const StepFunction& step) {
+void WorkerPool::run(const StepFunction& step, unsigned extra) {
   std::vector<std::jthread> others;
-  for (unsigned worker = 1; worker < threads_; ++worker) {
+  for (unsigned worker = 1; worker < threads_ + extra; ++worker) {
     others.emplace_back([this, &step, worker] { work(step, worker); });
   }
   work(step, 0);
@@ -39,6 +39,7 @@ void WorkerPool::work(const StepFunction& step, unsigned worker) {
   std::unique_lock lock(mutex_);
   while (!over_) {
     const Step outcome = step(lock, worker);
+    if (outcome == Step::left) return work_appeared_.notify_all();
     if (outcome == Step::over) {
       over_ = true;
       work_appeared_.notify_all();

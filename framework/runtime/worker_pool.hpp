@@ -16,6 +16,7 @@ class WorkerPool {
   enum class Step {
     worked,
     idle,  ///< Nothing to do until a task that is running ends.
+    left,  ///< This thread is no longer needed.
     over,
   };
 
@@ -28,7 +29,8 @@ class WorkerPool {
   unsigned threads() const { return threads_; }
 
   /// Repeats `step` on all threads, the caller's among them, until it says that all is over.
-  void run(const StepFunction& step);
+  /// The `extra` workers come after those of the budget, and are for waiting.
+  void run(const StepFunction& step, unsigned extra = 0);
 
   /// With the lock held: there is a task for one more thread.
   void wake_one();

@@ -25,11 +25,11 @@ plait_library(plait_rig
   rig/calibration_file.cpp rig/json_fields.cpp rig/rig_file.cpp rig/rig_model.cpp rig/rig_text.cpp
   rig/yaml_tree.cpp
   LIBRARIES plait_table PkgConfig::yaml-cpp)
-plait_library(plait_ros ros/decode.cpp ros/decode_image.cpp ros/encode.cpp
+plait_library(plait_ros ros/decode.cpp ros/decode_image.cpp ros/encode.cpp ros/frames.cpp
   LIBRARIES plait_image plait_source)
 plait_library(plait_source
-  source/imu_units.cpp source/player.cpp source/point_records.cpp source/stream_cursor.cpp
-  source/stream_facts.cpp
+  source/imu_units.cpp source/player.cpp source/point_records.cpp source/sequencer.cpp
+  source/stream_choice.cpp source/stream_cursor.cpp source/stream_facts.cpp
   LIBRARIES plait_rig)
 plait_library(plait_table table/columns.cpp table/numbers.cpp table/table_reader.cpp)
 

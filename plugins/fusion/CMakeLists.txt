@@ -1,5 +1,7 @@
+plait_library(plait_smoothing smoother/chain.cpp smoother/factors.cpp smoother/gnss_frame.cpp
+  LIBRARIES plait_ceres plait_navigation PkgConfig::geographiclib)
+
 shipped_plugin(fusion
   covariance_intersection.cpp fault_log.cpp imu_guard.cpp motion_aligner.cpp
-  smoother/chain.cpp smoother/factors.cpp smoother/gnss_frame.cpp smoother/smoother_node.cpp
-  tight/scan_update.cpp tight/starts.cpp tight/tight_node.cpp
-  LIBRARIES plait_mapping plait_rig plait_ceres PkgConfig::geographiclib)
+  smoother/smoother_node.cpp tight/scan_update.cpp tight/starts.cpp tight/tight_node.cpp
+  LIBRARIES plait_mapping plait_rig plait_smoothing)

@@ -9,7 +9,7 @@ SE3 inertial_frame(const Rig& rig) {
 }
 
 const char* ImuGuard::add(Stamp stamp_ns, const Imu& imu, const Rig& rig) {
-  // From one sample to the next, on average: vibration, and what the body itself does.
+  // From one sample to the next, at most: vibration, and what the body itself does.
   constexpr double rate_jump = 0.7;
   constexpr double angular_acceleration = 20;
   constexpr double force_jump = 40;
@@ -24,6 +24,7 @@ const char* ImuGuard::add(Stamp stamp_ns, const Imu& imu, const Rig& rig) {
                                  (imu.specific_force - before->specific_force).norm() / force_jump);
     if (jump == 0) return "is frozen";
     roughness_ += (std::min(jump * jump, 100.0) - roughness_) / 10;
+    if (jump > 1) roughness_ = std::max(roughness_, 1.3);
     if (roughness_ > 1) return "sends garbage";
   }
   const Quaternion R =

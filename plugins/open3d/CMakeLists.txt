@@ -5,6 +5,7 @@ if(PLAIT_FUZZ OR NOT OPEN3D_INCLUDE_DIR OR NOT OPEN3D_LIBRARY)
   message(STATUS "No Open3D: leaving out its plugin, and with it the pipeline icp")
   return()
 endif()
+set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME open3d)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 
 # Only the runtime: with the compiler's flag, Eigen would start threads of its own.

@@ -6,7 +6,7 @@ shipped_plugin(recordings
   bags/mcap.cpp bags/mcap_writer.cpp bags/recorder_node.cpp bags/replay_node.cpp bags/ros1_bag.cpp
   bags/sqlite_bag.cpp bags/topics.cpp
   auto_source.cpp cloud_file.cpp euroc.cpp file_series.cpp folder.cpp kitti_calibration.cpp
-  kitti_frames.cpp kitti_odometry.cpp kitti_raw.cpp recording.cpp sensor_tables.cpp stream_choice.cpp
+  kitti_frames.cpp kitti_odometry.cpp kitti_raw.cpp recording.cpp sensor_tables.cpp
   trajectory_file.cpp
   LIBRARIES plait_files plait_ros plait_table BZip2::BZip2 ${LZF_LIBRARY} PkgConfig::libdeflate
     PkgConfig::liblz4 PkgConfig::libzstd PkgConfig::sqlite3)

@@ -8,7 +8,7 @@
 #include "plugins/common/cloud/kitti_scan.hpp"
 #include "plugins/common/source/imu_units.hpp"
 #include "plugins/common/source/player.hpp"
-#include "plugins/recordings/stream_choice.hpp"
+#include "plugins/common/source/stream_choice.hpp"
 #include "plugins/recordings/trajectory_file.hpp"
 
 namespace plait::recordings {

@@ -1,8 +1,10 @@
 """What the tests of the command share."""
+import ctypes
 import json
 import os
 import pathlib
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -13,6 +15,25 @@ FIXTURES = BUILD / "tests" / "fixtures"
 COMMAND = BUILD / "bin" / "plait"
 
 
+def wait_until(condition, patience=60):
+    deadline = time.monotonic() + patience
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return result
+
+
+def is_alive(process_id):
+    try:
+        return pathlib.Path(f"/proc/{process_id}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def needs_plugin(name):
+    return pytest.mark.skipif(not (BUILD / "lib" / "plait" / f"{name}.so").exists(), reason=f"{name}.so was not built")
+
+
 class Plait:
     """Runs the command in a folder of its own."""
 
@@ -20,11 +41,39 @@ class Plait:
         self.folder = folder
         self.out = folder / "out"
         self.env = {**os.environ, "PLAIT_PLUGIN_PATH": str(FIXTURES)}
+        self.started = []
 
     def start(self, *words, **options):
-        return subprocess.Popen(
-            [COMMAND, *map(str, words)], cwd=self.folder, env=self.env, encoding="utf-8", errors="replace", **options
+        self.started.append(
+            subprocess.Popen(
+                [COMMAND, *map(str, words)],
+                cwd=self.folder,
+                env=self.env,
+                encoding="utf-8",
+                errors="replace",
+                **options,
+            )
         )
+        return self.started[-1]
+
+    def launch(self, *words, out="out"):
+        """Starts a run, whose log goes to a file."""
+        self.log = self.folder / f"{out}.log"
+        with self.log.open("w") as log:
+            return self.start("run", *words, "-o", out, "--force", "--json", stdout=subprocess.PIPE, stderr=log)
+
+    def outcome(self, process, status=0):
+        answer = process.communicate(timeout=120)[0]
+        assert process.returncode == status, self.log.read_text()
+        return json.loads(answer)
+
+    def wait_for_poses(self, count):
+        file = self.out / "trajectory.tum"
+        wait_until(lambda: file.exists() and file.read_text().count("\n") >= count)
+
+    def scene(self, base, **changes):
+        (self.folder / "scene.json").write_text(json.dumps({"plait_scene": 1, "extends": base, **changes}))
+        return "sim:scene.json"
 
     def __call__(self, *words, status=0):
         process = self.start(*words, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
@@ -82,7 +131,23 @@ class Plait:
 
 @pytest.fixture
 def plait(tmp_path):
-    return Plait(tmp_path)
+    command = Plait(tmp_path)
+    yield command
+    for process in command.started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def network():
+    """Moves the test, and all that it starts, into a network namespace that has only a loopback."""
+    libc, new_network = ctypes.CDLL(None), 0x40000000
+    with open("/proc/self/ns/net") as home:
+        if libc.unshare(new_network) != 0:
+            pytest.skip("a network namespace takes root, or unshare -r")
+        subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+        yield
+        libc.setns(home.fileno(), new_network)
 
 
 @pytest.fixture

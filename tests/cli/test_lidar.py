@@ -13,11 +13,6 @@ def errors(plait, source, *words):
     return plait.record["errors"]["ate_rmse_m"]
 
 
-def scene(plait, base, **changes):
-    (plait.folder / "scene.json").write_text(json.dumps({"plait_scene": 1, "extends": base, **changes}))
-    return "sim:scene.json"
-
-
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_start_at_speed(plait, seed):
     assert errors(plait, "sim:highway", "--to", 1, f"--set=input.seed={seed}") < 0.03
@@ -25,12 +20,11 @@ def test_a_start_at_speed(plait, seed):
 
 def test_a_swinging_lidar_with_its_gyro_and_without(plait):
     assert errors(plait, "sim:handheld", "--from", 6, "--to", 12) < 0.015 and plait.record["warnings"] == []
-    assert errors(plait, scene(plait, "handheld", sensors={"imu": None}), "--from", 6, "--to", 12) < 0.04
+    assert errors(plait, plait.scene("handheld", sensors={"imu": None}), "--from", 6, "--to", 12) < 0.04
 
 
 def test_a_short_range_sensor_in_a_small_room(plait):
-    room = scene(
-        plait,
+    room = plait.scene(
         "handheld",
         duration=8,
         sensors={"lidar": {"max_range": 3, "noise": 0.004, "lowest_deg": -40, "highest_deg": 40}},
@@ -43,15 +37,15 @@ def test_a_short_range_sensor_in_a_small_room(plait):
 def test_a_long_standstill(plait):
     plait.run(
         "lidar",
-        scene(plait, "town", duration=120, path={"rest": 200}, sensors={"lidar": {"beams": 16, "columns": 400}}),
+        plait.scene("town", duration=120, path={"rest": 200}, sensors={"lidar": {"beams": 16, "columns": 400}}),
     )
     assert np.linalg.norm(plait.trajectory()[:, 1:4], axis=1).max() < 0.03
 
 
 def test_the_tunnel_is_reported(plait):
     plait.run("lidar", "sim:tunnel", "--from", 13, "--to", 17)
-    health = np.loadtxt(plait.out / "trajectory_covariance.csv", str, delimiter=",", skiprows=1, usecols=1)
-    assert set(health[-15:]) == {"degraded"}
+    health = np.loadtxt(plait.out / "trajectory_covariance.csv", str, delimiter=",", skiprows=1, usecols=(1, 23))
+    assert set(map(tuple, health[-15:])) == {("degraded", "x")}
 
 
 @pytest.mark.parametrize("angles", [[180, 0, 90], [0, 180, 0]])
@@ -92,3 +86,21 @@ def test_kitti_04_on_any_number_of_threads(plait, data):
         assert errors(plait, data("kitti/odometry/sequences/04"), "--threads", threads) <= 0.025
         results.add((plait.out / "trajectory.tum").read_bytes())
     assert len(results) == 1
+
+
+def test_it_localises_in_its_saved_map(plait):
+    plait("run", "lidar", "sim:town", "--to", 9, "--set=lidar.save_map=true", "-o", "first")
+    first = np.loadtxt(plait.folder / "first" / "trajectory.tum")[40:71]
+    words = "localise", "sim:town", "--from", 4, "--to", 7, "--set=map.path=first/map.ply"
+    x, y, z = first[0, 1:4]
+    yaw = np.degrees(2 * np.arctan2(first[0, 6], first[0, 7]))
+    plait.run(*words, f"--set=lidar.start_pose={x + 2},{y - 1.5},{z + 0.3},0,0,{yaw + 8}")
+    misses = np.linalg.norm(plait.trajectory()[:, 1:4] - first[:, 1:4], axis=1)
+    assert misses[0] < 0.15 and misses[3:].max() < 0.03
+    assert "does not fit the map" in plait.run(*words, "--set=lidar.start_pose=0,60,0,0,0,120", status=2)["message"]
+    assert "map.path" in plait.error("run", "localise", "sim:town")
+
+
+def test_a_real_standstill(plait, data):
+    plait.run("lidar", data("kitti/raw/2011_09_26/2011_09_26_drive_0060_sync"))
+    assert np.linalg.norm(plait.trajectory()[:, 1:4], axis=1).max() < 0.12

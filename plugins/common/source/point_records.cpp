@@ -32,6 +32,7 @@ const PointField* find_field(const PointRecords& records,
 
 template <class Value, class Take>
 void for_values_of(const PointRecords& records, const PointField& field, const Take& take) {
+  if (records.count == 0) return;
   const char* at = records.bytes.data() + field.offset;
   for (std::size_t i = 0; i < records.count; ++i, at += field.stride) {
     std::array<char, sizeof(Value)> bytes{};

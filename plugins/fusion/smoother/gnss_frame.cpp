@@ -38,7 +38,6 @@ std::optional<PositionFix> GnssFrame::convert(Stamp stamp_ns, const Gnss& fix,
 std::optional<GnssFrame::Alignment> GnssFrame::align(const PositionFix& fix,
                                                      const Vector3& p_world) {
   constexpr std::size_t most_pairs = 500;
-  constexpr double clear_heading = to_radians(3);
   pairs_.emplace_back(fix, p_world);
   if (pairs_.size() > most_pairs) pairs_.pop_front();
   std::vector<double> trust(pairs_.size(), 1);
@@ -75,6 +74,8 @@ std::optional<GnssFrame::Alignment> GnssFrame::align(const PositionFix& fix,
       trust[i] = std::pow(1 + squared / 16, -2);
     }
   }
+  // A body that stays in a small area gets no surer of it, so the demand eases.
+  const double clear_heading = to_radians(1 + 4 * static_cast<double>(pairs_.size()) / most_pairs);
   return found.variances[3] < clear_heading * clear_heading ? std::optional(found) : std::nullopt;
 }
 

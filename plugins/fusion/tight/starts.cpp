@@ -22,12 +22,12 @@ std::optional<Vector3> stereo_point(const FeatureFrame& frame, const Sighting& s
 Start start_with_twist(Stamp stamp_ns, const Vector6& twist, const ImuBuffer& imu) {
   constexpr Stamp around_ns = 300'000'000;
   constexpr double velocity_sigma = 10;  // The same scans or images measure it again.
-  constexpr double tilt_sigma = 0.15;
   Start start{stamp_ns};
   const ImuStatistics samples = imu.statistics(stamp_ns - around_ns, stamp_ns + around_ns);
   if (samples.count() > 0)
     start.state.rotation = level_by(samples.force() - twist.tail<3>().cross(twist.head<3>()));
   start.state.velocity = start.state.rotation * twist.head<3>();
+  const double tilt_sigma = imu.empty() ? 0 : 0.15;
   NavState::Error sigmas;
   sigmas << Vector3::Zero(), Vector3::Constant(velocity_sigma), tilt_sigma, tilt_sigma, 0,
       Vector3::Constant(accel_bias_sigma), Vector3::Constant(gyro_bias_sigma);

@@ -106,7 +106,7 @@ void TightNode::try_to_start(const Context& context, const Event& event) {
     knows_gravity_ = !guard_.samples().empty();
     visual_ = VisualUpdate(visual_options_);
     rate_ = rate;
-    rate_since_ = {measured_ns_ = start.stamp_ns, start.state.rotation};
+    rate_since_ns_ = measured_ns_ = start.stamp_ns;
   };
   if (event.cloud) scan_heard_ns_ = event.stamp_ns;
   if (const auto found =
@@ -157,10 +157,9 @@ void TightNode::step(const Context& context, const Event& event) {
   if (blind) measured_ns_ = stamp_ns;
   const bool sees = event.frame && use_frame(*event.frame, samples);
   if (sees) measured_ns_ = stamp_ns;
-  if (stamp_ns - rate_since_.first >= rate_span_ns) {
-    rate_ = so3::log(rate_since_.second.conjugate() * filter.state().rotation) /
-            to_seconds(stamp_ns - rate_since_.first);
-    rate_since_ = {stamp_ns, filter.state().rotation};
+  if (stamp_ns - rate_since_ns_ >= rate_span_ns) {
+    const Quaternion turn = filter.clones().at(rate_since_ns_).pose.rotation().conjugate() * filter.state().rotation;
+    rate_ = so3::log(turn) / to_seconds(stamp_ns - std::exchange(rate_since_ns_, stamp_ns));
   }
 
   // The poses are at the scans' stamps, and at the images' while there are no scans.
@@ -183,7 +182,7 @@ void TightNode::step(const Context& context, const Event& event) {
   if (stamp_ns - last_frame_.stamp_ns > probation_ns && !event.frame) visual_.forget();
   filter.keep_only(
       [&](Stamp key) {
-        return key == ScanUpdate::anchor_key || outputs_.wants_clone(key) ||
+        return key == ScanUpdate::anchor_key || key == rate_since_ns_ || outputs_.wants_clone(key) ||
                visual_.wants_clone(key);
       },
       [&](std::uint64_t id) { return visual_.wants_landmark(id); });

@@ -76,7 +76,7 @@ class TightNode {
   Stamp imu_barred_until_ns_ = stamp_start;
   bool has_complained_ = false;
   Vector3 rate_ = Vector3::Zero();  ///< Of turn, as the poses show it.
-  std::pair<Stamp, Quaternion> rate_since_;
+  Stamp rate_since_ns_ = 0;
   Stamp measured_ns_ = stamp_start;
 
   /// The last pose, and the filter's state carried on from there by the IMU alone.

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "plugins/common/ros/frames.hpp"
 #include "plugins/recordings/bags/bag_rig.hpp"
 #include "plugins/recordings/recording.hpp"
 
@@ -9,12 +10,6 @@ namespace plait::recordings {
 namespace {
 
 using ros::Kind;
-
-bool sounds_like_truth(const std::string& topic) {
-  return std::ranges::any_of(
-      std::array{"truth", "/gt", "_gt", "vicon", "mocap", "optitrack", "vrpn"},
-      [&](const char* word) { return ("/" + topic).find(word) != std::string::npos; });
-}
 
 class BagRecording {
  public:
@@ -54,7 +49,7 @@ class BagRecording {
   bool suits(std::size_t index, const std::string& output) const {
     const Topic& topic = bag_->topics()[index];
     if (output == "truth" || output == "wheel")
-      return sounds_like_truth(topic.name) == (output == "truth");
+      return ros::sounds_like_truth(topic.name) == (output == "truth");
     if (!output.starts_with("camera")) return true;
     const std::optional<RosMessage> first =
         topic.name.find("epth") == std::string::npos ? first_message(index) : std::nullopt;

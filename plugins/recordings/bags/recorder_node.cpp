@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "plugins/common/rig/rig_file.hpp"
+#include "plugins/common/ros/frames.hpp"
 #include "plugins/recordings/bags/bag_rig.hpp"
 #include "plugins/recordings/bags/formats.hpp"
 
@@ -19,11 +20,7 @@ void RecorderNode::declare(Declaration& node) {
 void RecorderNode::start(Context& context) {
   writer_.emplace(context.result_path(name_ + ".mcap"),
                   std::array{"", "lz4", "zstd"}.at(static_cast<std::size_t>(compression_)));
-  for (std::size_t edge = 0; edge < streams_.edge_count(); ++edge) {
-    std::string topic = "/" + streams_.edge_name(edge);
-    topic[topic.find('.')] = '/';
-    topics_.push_back(topic.starts_with("/input/") ? topic.substr(6) : topic);
-  }
+  for (std::size_t edge = 0; edge < streams_.edge_count(); ++edge) topics_.push_back(ros::topic_of(streams_.edge_name(edge)));
 }
 
 void RecorderNode::process(Context& context) {

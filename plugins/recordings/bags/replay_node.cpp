@@ -1,26 +1,17 @@
 #include "plugins/recordings/bags/replay_node.hpp"
 
-#include <charconv>
-
 #include <fmt/format.h>
 
 #include <plait/io/suggest.hpp>
+
+#include "plugins/common/source/given_type.hpp"
 
 namespace plait::recordings {
 
 void ReplayNode::declare(Declaration& node) {
   node.path(path_, "path", "The recorder's file", {.required = true});
   node.param(topic_, "topic", "The stream in it", {.required = true});
-  node.param(type_, "message_type",
-             "Its type and version, as in acme.Lanes/1; this is the output's type",
-             {.required = true});
-  const std::string given = node.given("message_type").value_or("as given/1");
-  const std::size_t slash = std::min(given.rfind('/'), given.size());
-  const std::string name = given.substr(0, slash);
-  Type type{name.c_str(), 1};
-  if (slash < given.size())
-    std::from_chars(given.data() + slash + 1, given.data() + given.size(), type.version);
-  node.output(output_, type, "stream", "The messages");
+  declare_given_type(node, type_, output_);
 }
 
 void ReplayNode::start(Context& context) {

@@ -8,12 +8,12 @@
 
 #include <plait/declaration.hpp>
 
-namespace plait::recordings {
+namespace plait {
 
 class StreamChoice {
  public:
   /// Declares a parameter with the name of each output.
-  void declare(Declaration& node);
+  void declare(Declaration& node, const std::vector<const char*>& outputs);
 
   /// What the user gave for an output, or nothing.
   const std::string& wanted(const std::string& output) const { return wanted_.at(output); }
@@ -28,4 +28,4 @@ class StreamChoice {
   std::map<std::string, std::string> wanted_;
 };
 
-}  // namespace plait::recordings
+}  // namespace plait

@@ -1,4 +1,4 @@
-#include "plugins/recordings/stream_choice.hpp"
+#include "plugins/common/source/stream_choice.hpp"
 
 #include <algorithm>
 #include <cstring>
@@ -7,7 +7,7 @@
 
 #include <plait/io/suggest.hpp>
 
-namespace plait::recordings {
+namespace plait {
 namespace {
 
 std::string_view without_slashes(std::string_view name) {
@@ -27,7 +27,7 @@ bool is_stereo_pair(std::string left, const std::string& right) {
     if (const std::size_t at = left.find(from); at != std::string::npos)
       return left.replace(at, from.size(), to) == right;
   }
-  return left == "/camera" && right == "/camera_right";
+  return left.ends_with("/camera") && right == left + "_right";
 }
 
 /// As a shell takes it.
@@ -43,8 +43,8 @@ std::string quoted_for_shell(const std::string& word) {
 
 }  // namespace
 
-void StreamChoice::declare(Declaration& node) {
-  for (const char* output : {"lidar", "camera", "camera_right", "imu", "gnss", "wheel", "truth"})
+void StreamChoice::declare(Declaration& node, const std::vector<const char*>& outputs) {
+  for (const char* output : outputs)
     node.param(wanted_[output], output,
                "The topic or files for this output, where several fit; 'none' leaves it out");
 }
@@ -84,4 +84,4 @@ std::optional<std::size_t> StreamChoice::choose(const std::string& output,
   throw InputError(message);
 }
 
-}  // namespace plait::recordings
+}  // namespace plait

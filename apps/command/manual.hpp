@@ -1,0 +1,11 @@
+// The verbs' declarations, for other programs.
+#pragma once
+
+#include "apps/command/arguments.hpp"
+
+namespace plait::app {
+
+std::string man_page(const std::vector<Verb>& verbs);
+std::string bash_completion(const std::vector<Verb>& verbs);
+
+}  // namespace plait::app

@@ -1,0 +1,40 @@
+// Payloads in a file in memory that two processes share. The file has no name, so it goes with the
+// last of them. It is a row of segments, each with a flag that its reader clears when it is done.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string_view>
+
+#include "framework/isolation/descriptor.hpp"
+
+namespace plait::engine {
+
+class Segment;
+
+class PayloadWriter {
+ public:
+  explicit PayloadWriter(Descriptor file) : file_(std::move(file)) {}
+
+  /// Copies the bytes into a free segment, and returns its offset.
+  std::size_t store(std::string_view bytes);
+
+ private:
+  Descriptor file_;
+  std::size_t file_size_ = 0;
+  std::map<std::size_t, std::shared_ptr<Segment>> segments_;
+};
+
+class PayloadReader {
+ public:
+  explicit PayloadReader(Descriptor file) : file_(std::move(file)) {}
+
+  /// The segment is free again once the pointer is dropped, which may outlive both processes' ends.
+  std::shared_ptr<void> borrow(std::size_t offset, std::size_t size);
+
+ private:
+  Descriptor file_;
+  std::map<std::size_t, std::shared_ptr<Segment>> segments_;
+};
+
+}  // namespace plait::engine

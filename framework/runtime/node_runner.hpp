@@ -1,0 +1,61 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "framework/runtime/observer.hpp"
+#include "framework/runtime/scheduler.hpp"
+
+namespace plait::engine {
+
+struct Failure {
+  std::string message;
+  std::string cause;
+  bool is_bad_input = false;
+};
+
+/// All that a node needs to know of its place in a graph.
+struct NodeSetup {
+  struct Feed {
+    std::string name;
+    const std::vector<plait_sample>* view;  ///< What the edge holds during a call.
+  };
+
+  std::size_t index = 0;
+  std::string name;
+  const NodeType* type = nullptr;
+  std::vector<ParamValue> params{};
+  std::vector<std::vector<Feed>> inputs{};
+  std::vector<bool> wired{};  ///< Per output.
+  std::string file_prefix{};  ///< Keeps a successor from replacing the files of the node before it.
+
+  /// `when` is "cannot start" or "failed at stamp 1.5".
+  Failure failure(const std::string& when, const std::string& cause, bool is_bad_input) const {
+    return {"node '" + name + "' (" + type->name + ") " + when + ": " + cause, cause, is_bad_input};
+  }
+};
+
+/// One life of a node, from create to destroy, in this process or another.
+class NodeRunner {
+ public:
+  explicit NodeRunner(NodeSetup its_setup) : setup(std::move(its_setup)), absences(setup.wired.size()), emitted(setup.wired.size()) {
+    outbox.bounds_ns.assign(setup.wired.size(), stamp_start);
+  }
+  NodeRunner(const NodeRunner&) = delete;
+  NodeRunner& operator=(const NodeRunner&) = delete;
+  virtual ~NodeRunner() = default;
+
+  /// Each sets `failure` if the node failed.
+  virtual void create() = 0;
+  virtual void call(const Task& task) = 0;
+
+  const NodeSetup setup;
+  Outbox outbox;
+  std::optional<Failure> failure;
+  std::vector<std::optional<std::string>> absences;  ///< Why an output carries nothing.
+  std::vector<std::uint64_t> emitted;
+  bool is_live = false;
+};
+
+}  // namespace plait::engine

@@ -1,0 +1,60 @@
+"""The pipeline smoother."""
+import numpy as np
+import pytest
+
+from conftest import ROOT
+
+NO_ODOMETRY = {"lidar": None, "camera": None}
+
+
+def with_truth(plait):
+    truth = {"type": "output.trajectory", "params": {"name": "truth"}, "inputs": {"pose": "input.truth"}}
+    return plait.pipeline({"truth": truth}, extends="smoother")
+
+
+def test_the_poses_are_east_north_and_up(plait):
+    scene = plait.scene("town", sensors={**NO_ODOMETRY, "gnss": {"outages": [], "noise": 0.05}})
+    record = plait.run(with_truth(plait), scene, "--from", 8, "--to", 25)
+    results = record["nodes"]["fuser"]["results"]
+    assert results["frame"] == "enu" and results["origin"]["latitude_deg"] == pytest.approx(49, abs=0.01)
+    truth, poses = np.loadtxt(plait.out / "truth.tum"), plait.trajectory()
+    assert np.ptp(poses[:, 1:4] - truth[:, 1:4], axis=0).max() < 0.5 and np.abs(poses[0, 1:4]).max() < 1
+
+
+def test_it_bridges_an_outage_better_than_the_wheels(plait):
+    scene = plait.scene("town", duration=60, sensors={**NO_ODOMETRY, "gnss": {"outages": [[30, 99]]}})
+    fused = plait.run("smoother", scene)["errors"]["ate_rmse_m"]
+    wheels = plait.pipeline({"fuser": {"inputs": {"imu": None, "gnss": None}}}, extends="smoother")
+    assert fused < 1.5 and fused < plait.run(wheels, scene)["errors"]["ate_rmse_m"] / 2
+
+
+@pytest.mark.parametrize("sensor, name", [("gnss", "GNSS"), ("wheel", "wheel odometry"), ("imu", "IMU")])
+def test_garbage_is_gated(plait, sensor, name):
+    record = plait.run(
+        "smoother", plait.scene("town", duration=28, sensors={**NO_ODOMETRY, sensor: {"garbage": [[15, 20]]}})
+    )
+    faults = record["nodes"]["fuser"]["results"]["faults"]
+    assert {fault["sensor"] for fault in faults} == {name} and faults[-1]["to"] < 21.5
+    assert record["errors"]["ate_rmse_m"] < 0.7
+
+
+def test_it_stands_in_for_covariance_intersection(plait):
+    results = set()
+    for threads in (1, 4):
+        record = plait.run("lc-vlo", "sim:town", "--to", 2.5, "--set=fuser.type=fusion.smoother", "--threads", threads)
+        results.add((plait.out / "trajectory.tum").read_bytes())
+    assert record["poses"] == 26 and record["errors"]["ate_rmse_m"] < 0.02 and len(results) == 1
+
+
+def test_it_needs_an_odometry_or_wheels(plait):
+    scene = plait.scene("town", duration=2, sensors={**NO_ODOMETRY, "wheel": None})
+    assert "needs an odometry or wheels" in plait.run("smoother", scene, status=2)["message"]
+
+
+def test_the_husky_comes_round(plait, data):
+    bag = data("ros1/husky_gps_imu_bz2/test1.bag")
+    fixes = np.radians([fix["position"][:2] for fix in plait.probe(bag, ["gnss"])["gnss"]])
+    record = plait.run("smoother", bag, "--rig", ROOT / "configs/rigs/husky.json")
+    assert record["nodes"]["fuser"]["results"]["frame"] == "enu" and record["poses"] > 3800
+    east_north = 6.38e6 * (fixes[-1] - fixes[0])[::-1] * [np.cos(fixes[0, 0]), 1]
+    assert np.linalg.norm(plait.trajectory()[-1, 1:3] - east_north) < 3
