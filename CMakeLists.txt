@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(plait VERSION 0.1.0 DESCRIPTION "Plugin-based sensor fusion" LANGUAGES C CXX)
+project(plait VERSION 0.1.0 DESCRIPTION "Plugin-based sensor fusion" LANGUAGES NONE)
 
 option(PLAIT_BUILD_PLUGINS "Build the shipped plugins and the command" ${PROJECT_IS_TOP_LEVEL})
 option(PLAIT_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
@@ -13,6 +13,7 @@ if(NOT PLAIT_BUILD_PLUGINS AND NOT PLAIT_BUILD_TESTS)
   return()
 endif()
 
+enable_language(C CXX)
 include(cmake/Settings.cmake)
 
 find_package(fmt REQUIRED)

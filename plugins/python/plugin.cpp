@@ -17,20 +17,29 @@ std::filesystem::path file_of(const void* symbol) {
   return info.dli_fname;
 }
 
+std::once_flag started;
+
 /// The interpreter is never shut down, as NumPy cannot bear that.
 void start_python() {
   // Extension modules expect the interpreter's symbols to be global, and a plugin's are not.
-  dlopen(file_of(reinterpret_cast<const void*>(&Py_IsInitialized)).c_str(), RTLD_NOW | RTLD_GLOBAL | RTLD_NOLOAD);
+  dlopen(file_of(reinterpret_cast<const void*>(&Py_IsInitialized)).c_str(),
+         RTLD_NOW | RTLD_GLOBAL | RTLD_NOLOAD);
   PyConfig config;
   PyConfig_InitPythonConfig(&config);
   config.install_signal_handlers = config.write_bytecode = config.buffered_stdio = 0;
   PyConfig_SetBytesString(&config, &config.program_name, PLAIT_PYTHON);
   const PyStatus status = Py_InitializeFromConfig(&config);
   PyConfig_Clear(&config);
-  if (PyStatus_Exception(status) != 0) throw std::runtime_error(std::string("cannot start Python: ") + status.err_msg);
+  if (PyStatus_Exception(status) != 0)
+    throw std::runtime_error(std::string("cannot start Python: ") + status.err_msg);
   {
-    const std::filesystem::path prefix = canonical(file_of(reinterpret_cast<const void*>(&start_python))).parent_path().parent_path().parent_path();
-    const py::object path = py::module_::import("os").attr("fsdecode")(py::bytes((prefix / "share/plait/python").string()));
+    const std::filesystem::path prefix =
+        canonical(file_of(reinterpret_cast<const void*>(&start_python)))
+            .parent_path()
+            .parent_path()
+            .parent_path();
+    const py::object path = py::module_::import("os").attr("fsdecode")(
+        py::bytes((prefix / "share/plait/python").string()));
     py::module_::import("sys").attr("path").attr("insert")(0, path);
     bind(py::reinterpret_borrow<py::module_>(PyImport_AddModule("_plait")));
   }
@@ -41,7 +50,6 @@ void start_python() {
 template <class Call, class SetError>
 plait_status in_python(const Call& call, const SetError& set_error) noexcept {
   try {
-    static std::once_flag started;
     std::call_once(started, &start_python);
     const py::gil_scoped_acquire lock;
     const py::tuple answer = call(py::module_::import("plait.hosting"));
@@ -66,14 +74,27 @@ struct Node {
 
 plait_status declare(const plait_node_type* /*self*/, plait_declarer* declarer) {
   const plait_value none{0, 0, "", nullptr, 0};
-  const plait_param_info file{sizeof file, PLAIT_PARAM_PATH, "file", "The Python file. Its class declares the ports and further parameters", nullptr, nullptr, 0, 0, nullptr};
-  const plait_param_info name{sizeof name, PLAIT_PARAM_TEXT, "class", "The class, if the file has several nodes", nullptr, &none, 0, 0, nullptr};
+  const plait_param_info file{
+      sizeof file, PLAIT_PARAM_PATH,
+      "file",      "The Python file. Its class declares the ports and further parameters",
+      nullptr,     nullptr,
+      0,           0,
+      nullptr};
+  const plait_param_info name{sizeof name, PLAIT_PARAM_TEXT,
+                              "class",     "The class, if the file has several nodes",
+                              nullptr,     &none,
+                              0,           0,
+                              nullptr};
   declarer->param(declarer, &file);
   declarer->param(declarer, &name);
   const char* path = declarer->given(declarer, "file");
   if (path == nullptr) return PLAIT_OK;
-  return in_python([&](const py::module_& hosting) { return hosting.attr("declare")(Declarer{declarer}, py::bytes(path), py::bytes(declarer->given(declarer, "class"))); },
-                   [&](const char* text) { declarer->set_error(declarer, text); });
+  return in_python(
+      [&](const py::module_& hosting) {
+        return hosting.attr("declare")(Declarer{declarer}, py::bytes(path),
+                                       py::bytes(declarer->given(declarer, "class")));
+      },
+      [&](const char* text) { declarer->set_error(declarer, text); });
 }
 
 void destroy(void* state) {
@@ -84,7 +105,8 @@ void destroy(void* state) {
   node->runner.attr("host").cast<Host&>().handle = nullptr;
 }
 
-plait_status create(const plait_node_type* /*self*/, const plait_host* host, plait_context* context, void** state) {
+plait_status create(const plait_node_type* /*self*/, const plait_host* host, plait_context* context,
+                    void** state) {
   auto* node = new Node{{host, context}};
   const plait_status status = node->call([&](const py::module_& hosting) {
     node->runner = hosting.attr("Runner")(Host(node->host));
@@ -97,7 +119,8 @@ plait_status create(const plait_node_type* /*self*/, const plait_host* host, pla
 
 plait_status process(void* state, std::int64_t stamp_ns) {
   Node& node = *static_cast<Node*>(state);
-  return node.call([&](const py::module_& /*hosting*/) { return node.runner.attr("process")(stamp_ns); });
+  return node.call(
+      [&](const py::module_& /*hosting*/) { return node.runner.attr("process")(stamp_ns); });
 }
 
 plait_status finish(void* state) {
@@ -106,12 +129,25 @@ plait_status finish(void* state) {
 }
 
 constexpr plait_node_type type_of(std::uint32_t role, const char* name) {
-  return {sizeof(plait_node_type), role, name, "Runs a class from a Python file", &declare, &create, &process, &finish, &destroy, nullptr};
+  return {sizeof(plait_node_type),
+          role,
+          name,
+          "Runs a class from a Python file",
+          &declare,
+          &create,
+          &process,
+          &finish,
+          &destroy,
+          nullptr};
 }
 
-constexpr std::array types{type_of(PLAIT_ROLE_SOURCE, "source"), type_of(PLAIT_ROLE_PROCESSOR, "processor"),
-                           type_of(PLAIT_ROLE_CALIBRATOR, "calibrator"), type_of(PLAIT_ROLE_INITIALIZER, "initializer"),
-                           type_of(PLAIT_ROLE_ODOMETRY, "odometry"), type_of(PLAIT_ROLE_FUSER, "fuser"), type_of(PLAIT_ROLE_SINK, "sink")};
+constexpr std::array types{type_of(PLAIT_ROLE_SOURCE, "source"),
+                           type_of(PLAIT_ROLE_PROCESSOR, "processor"),
+                           type_of(PLAIT_ROLE_CALIBRATOR, "calibrator"),
+                           type_of(PLAIT_ROLE_INITIALIZER, "initializer"),
+                           type_of(PLAIT_ROLE_ODOMETRY, "odometry"),
+                           type_of(PLAIT_ROLE_FUSER, "fuser"),
+                           type_of(PLAIT_ROLE_SINK, "sink")};
 
 }  // namespace
 }  // namespace plait::python
@@ -123,6 +159,7 @@ extern "C" const plait_plugin* plait_plugin_entry() {
     for (std::size_t i = 0; i < types.size(); ++i) pointers.at(i) = &types.at(i);
     return pointers;
   }();
-  static const plait_plugin table{sizeof table, PLAIT_ABI_VERSION, PLAIT_PLUGIN_VERSION, list.data()};
+  static const plait_plugin table{sizeof table, PLAIT_ABI_VERSION, PLAIT_PLUGIN_VERSION,
+                                  list.data()};
   return &table;
 }

@@ -35,6 +35,7 @@ struct TopicInfo {
   std::string type;
   bool is_reliable = true;
   bool is_latched = false;
+  int publishers = 0;  ///< All that have appeared, gone or not.
 };
 
 struct Received {

@@ -56,7 +56,7 @@ def test_a_new_project_works_as_its_readme_says(prefix, shell, tmp_path, languag
     assert re.search(rf"\.{role} +repeatability +passed", outputs[-1])
     record = json.loads(shell(run + " --json", "acme"))
     assert f'.{role}"' in json.dumps(record["pipeline"]) and record["warnings"] == []
-    assert record["tilt_deg"] < 2 if role == "calibrator" else record["poses"] > 10
+    assert record["tilt_deg"] < 1 if role == "calibrator" else record["poses"] > 10
     assert role in ("calibrator", "initializer") or record["errors"]["ate_rmse_m"] < 0.5
 
 

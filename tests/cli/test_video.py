@@ -19,7 +19,7 @@ def test_a_file_gives_its_images_at_their_times(plait):
     (plait.folder / "a ! b.y4m").write_bytes(b"YUV4MPEG2 W32 H16 F25:1 C420\n" + frames)
     plait.run(reading(plait, "a ! b.y4m"), "--from", 0.07, "--set=input.camera_offset=10")
     images = plait.probed()["camera"]
-    assert [image["stamp_ns"] for image in images] == [10**10 + 40_000_000 * i for i in range(2, 10)]
+    assert [image["stamp"] for image in images] == [10**10 + 40_000_000 * i for i in range(2, 10)]
     assert images[0]["first"] == pytest.approx([40 * 255 / 219] * 3, abs=2)
 
 

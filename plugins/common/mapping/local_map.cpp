@@ -42,6 +42,24 @@ TimedPoints sparse_of(const TimedPoints& scan, double voxel_size) {
   return quick_thin(scan.view(), match_spacing * voxel_size, {0, HUGE_VALF});
 }
 
+/// A sensor with few beams far apart needs wider voxels, or each holds only a line.
+double widening_for(const ScanView& scan, double voxel_size, const RangeLimits& range) {
+  constexpr double enough_share = 0.2;
+  for (const double widening : {1.0, 1.5, 2.25, 3.5}) {
+    PointMap map(widening * voxel_size);
+    const TimedPoints dense = quick_thin(scan, map_spacing * map.voxel_size(), range);
+    insert_scan(map, {}, dense.points);
+    const TimedPoints sparse = sparse_of(dense, map.voxel_size());
+    const auto on_planes = std::ranges::count_if(sparse.points, [&](const Point& point) {
+      return can_see_plane(
+          point.cast<double>(),
+          map.plane_at(map.base_near(Vector3::Zero()), point).normal.cast<double>());
+    });
+    if (on_planes > enough_share * sparse.points.size()) return widening;
+  }
+  return 1;
+}
+
 }  // namespace
 
 void MapOptions::declare(Declaration& node) {
@@ -62,8 +80,10 @@ TimedPoints LocalMap::prepare(const ScanView& scan) {
 /// From a room into the open, and back.
 void LocalMap::follow_scene(const ScanView& scan) {
   constexpr double tolerance = 1.6;
-  const double size =
-      options_.voxel_size > 0 ? options_.voxel_size : suitable_voxel_size(scan, options_.range);
+  double size = options_.voxel_size;
+  if (size == 0) size = suitable_voxel_size(scan, options_.range);
+  if (size > 0 && options_.voxel_size == 0)
+    size *= *(widening_ = widening_ ? *widening_ : widening_for(scan, size, options_.range));
   if (size == 0 ||
       (!map_.empty() && std::abs(std::log(size / map_.voxel_size())) < std::log(tolerance)))
     return;

@@ -58,6 +58,7 @@ class LocalMap {
   MapOptions options_;
   Parallel parallel_;
   PointMap map_;
+  std::optional<double> widening_;  ///< Of the voxels, for this sensor.
   std::span<const Point> saved_;
   SE3 T_map_scan_;
   TimedPoints last_scan_;

@@ -165,6 +165,13 @@ void SmootherNode::add_link(const MotionAligner::Interval& interval) {
   } else {
     for (const ImuStep& step : steps) guess.nav = guess.nav.after(step);
   }
+  // Even a robust loss would let many wild measurements in a row pull the IMU off.
+  std::erase_if(factors, [&](const Factor& factor) {
+    const bool is_wild = has_imu && is_settled && !factor.sensor.empty() &&
+                         !(factor.residual(chain_->last(), guess).norm() < 10 * factor.loss_scale);
+    if (is_wild) faults_.note(factor.sensor, interval.end_ns, "disagrees with the other sensors");
+    return is_wild;
+  });
   add_fixes(interval.end_ns, guess, factors);
   chain_->add(interval.end_ns, guess, std::move(factors));
 }

@@ -4,9 +4,10 @@
 
 #include <plait/plait.hpp>
 
-/// Over a drive on level ground, the mean force points up. That gives the IMU's roll and pitch.
+/// At rest on level ground, the mean force points up. That gives the IMU's roll and pitch.
 struct Calibrator {
-  static constexpr plait::About about{"calibrator", plait::Role::calibrator, "Levels the IMU against the body"};
+  static constexpr plait::About about{"calibrator", plait::Role::calibrator,
+                                      "Levels the IMU against the body"};
 
   plait::Input<plait::Imu> imu;
   plait::Input<plait::Rig> rig;
@@ -41,7 +42,8 @@ struct Calibrator {
     std::copy(before->cameras.begin(), before->cameras.end(), better->cameras.begin());
     std::copy(before->imus.begin(), before->imus.end(), better->imus.begin());
     for (plait::Rig::FrameEntry& entry : better->frames) {
-      if (entry.frame == frame) entry.T_body_frame = plait::pack(plait::SE3(tilt * old.rotation(), old.translation()));
+      if (entry.frame == frame)
+        entry.T_body_frame = plait::pack(plait::SE3(tilt * old.rotation(), old.translation()));
     }
     output.emit(plait::stamp_start, std::move(better));
     context.set_result("tilt_deg", std::to_string(plait::to_degrees(plait::so3::log(tilt).norm())));
