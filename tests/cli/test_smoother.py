@@ -51,10 +51,12 @@ def test_it_needs_an_odometry_or_wheels(plait):
     assert "needs an odometry or wheels" in plait.run("smoother", scene, status=2)["message"]
 
 
-def test_the_husky_comes_round(plait, data):
+def test_the_husky_follows_its_fixes(plait, data):
+    """They wander by 3 m even at rest."""
     bag = data("ros1/husky_gps_imu_bz2/test1.bag")
-    fixes = np.radians([fix["position"][:2] for fix in plait.probe(bag, ["gnss"])["gnss"]])
+    fixes = np.array([[fix["stamp"] / 1e9, *np.radians(fix["position"][:2])] for fix in plait.probe(bag, ["gnss"])["gnss"]])
     record = plait.run("smoother", bag, "--rig", ROOT / "configs/rigs/husky.json")
     assert record["nodes"]["fuser"]["results"]["frame"] == "enu" and record["poses"] > 3800
-    east_north = 6.38e6 * (fixes[-1] - fixes[0])[::-1] * [np.cos(fixes[0, 0]), 1]
-    assert np.linalg.norm(plait.trajectory()[-1, 1:3] - east_north) < 3
+    east_north, poses = 6.38e6 * (fixes - fixes[0])[:, [2, 1]] * [np.cos(fixes[0, 1]), 1], plait.trajectory()
+    misses = np.transpose([np.interp(fixes[:, 0], poses[:, 0], poses[:, axis]) for axis in (1, 2)]) - east_north
+    assert np.sqrt(np.mean(np.sum(misses**2, axis=1))) < 3

@@ -7,7 +7,7 @@ namespace {
 
 // In units of the voxel's size.
 constexpr double map_spacing = 0.5;
-constexpr double match_spacing = 1.1;
+constexpr double match_spacing = 1.4;
 
 /// Planes that are a twelfth of the range wide hold two or three lines of a 16-beam LiDAR.
 double suitable_voxel_size(const ScanView& scan, const RangeLimits& range) {
@@ -44,7 +44,7 @@ TimedPoints sparse_of(const TimedPoints& scan, double voxel_size) {
 
 /// A sensor with few beams far apart needs wider voxels, or each holds only a line.
 double widening_for(const ScanView& scan, double voxel_size, const RangeLimits& range) {
-  constexpr double enough_share = 0.2;
+  constexpr int enough_planes = 100;
   for (const double widening : {1.0, 1.5, 2.25, 3.5}) {
     PointMap map(widening * voxel_size);
     const TimedPoints dense = quick_thin(scan, map_spacing * map.voxel_size(), range);
@@ -55,7 +55,7 @@ double widening_for(const ScanView& scan, double voxel_size, const RangeLimits& 
           point.cast<double>(),
           map.plane_at(map.base_near(Vector3::Zero()), point).normal.cast<double>());
     });
-    if (on_planes > enough_share * sparse.points.size()) return widening;
+    if (on_planes >= enough_planes) return widening;
   }
   return 1;
 }

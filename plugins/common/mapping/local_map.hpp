@@ -12,7 +12,7 @@ struct MapOptions {
   RangeLimits range{.min = 0.2};
   double voxel_size = 0;  ///< Zero follows the scene.
   double loss_scale = 0.1;
-  NoiseModel noise{.inflation = 2};
+  NoiseModel noise{.inflation = 1.8};
 
   void declare(Declaration& node);
 };

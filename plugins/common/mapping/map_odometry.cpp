@@ -43,7 +43,12 @@ MapOdometry::Match MapOdometry::match(Stamp stamp_ns, const ScanView& scan,
       hint ? hint->doubt
            : seconds * (unrest_[0] + (match.uses_gyro ? 0 : 10 * map_.voxel_size() * unrest_[1]));
   match.fit = map_.find(match.scan, guess, doubt, seconds);
-  match.variance = options_.noise.variance(match.fit.alignment.equations, least_plane_sigma);
+  // At speed, few scans have seen each place, so the map's own errors weigh more.
+  const double stride =
+      (match.fit.alignment.pose.translation() - map_.T_map_scan().translation()).norm() /
+      map_.voxel_size();
+  match.variance = std::pow(std::clamp(stride / 1.4, 1.0, 3.0), 2) *
+                   options_.noise.variance(match.fit.alignment.equations, least_plane_sigma);
   match.pose = match.fit.alignment.estimate(match.variance, velocity_.predict(seconds).covariance);
   if (match.pose.health == Health::lost) {
     match.fit = {{guess.pose}, guess.twist};

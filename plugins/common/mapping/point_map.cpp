@@ -11,33 +11,41 @@ constexpr float least_spacing = 0.3F;
 constexpr float plane_reach = 0.7F;
 constexpr float least_breadth = 0.05F;
 
-constexpr float least_weight = 0.3F;
-constexpr float max_thickness_share = 0.5F;
+constexpr float least_weight = 0.1F;
 
 struct Neighbours {
   const float* x;  ///< With y and z at the distance of a cell's capacity.
   Point query;     ///< In that cell.
 };
 
-/// The weighted sums of 1, x, y, z, xx, xy, xz, yy, yz and zz about the query.
-PLAIT_KERNEL std::array<float, 10> moments_of(const Neighbours* groups, std::size_t count) {
-  Lanes n{}, sx{}, sy{}, sz{}, xx{}, xy{}, xz{}, yy{}, yz{},
-      zz{};  // NOLINT(readability-isolate-declaration)
+struct Moments {
+  std::array<float, 10>
+      wide;  ///< The weighted sums of 1, x, y, z, xx, xy, xz, yy, yz and zz about the query.
+  std::array<float, 4> sharp;  ///< The first four, with weights that fall off far sooner.
+};
+
+PLAIT_KERNEL Moments moments_of(const Neighbours* groups, std::size_t count) {
+  Lanes n{}, sx{}, sy{}, sz{}, xx{}, xy{}, xz{}, yy{}, yz{}, zz{};
+  Lanes m{}, mx{}, my{}, mz{};
   const float slope = 1 / (plane_reach * plane_reach);
   for (const Neighbours* group = groups; group != groups + count; ++group) {
     const Lanes x = lanes_at(group->x) - group->query.x();
     const Lanes y = lanes_at(group->x + PointMap::capacity) - group->query.y();
     const Lanes z = lanes_at(group->x + 2 * PointMap::capacity) - group->query.z();
     const Lanes nearness = 1 - (x * x + y * y + z * z) * slope;
-    const Lanes w = nearness > 0 ? nearness * nearness : Lanes{};
+    const Lanes w = nearness > 0.05F ? nearness * nearness : Lanes{};
     const Lanes wx = w * x;
     const Lanes wy = w * y;
     const Lanes wz = w * z;
+    const Lanes fourth = (w * w) * (w * w);
+    const Lanes v = fourth * fourth;
+    m += v, mx += v * x, my += v * y, mz += v * z;
     n += w, sx += wx, sy += wy, sz += wz;
     xx += wx * x, xy += wx * y, xz += wx * z, yy += wy * y, yz += wy * z, zz += wz * z;
   }
-  return {sum_of(n),  sum_of(sx), sum_of(sy), sum_of(sz), sum_of(xx),
-          sum_of(xy), sum_of(xz), sum_of(yy), sum_of(yz), sum_of(zz)};
+  return {{sum_of(n), sum_of(sx), sum_of(sy), sum_of(sz), sum_of(xx), sum_of(xy), sum_of(xz),
+           sum_of(yy), sum_of(yz), sum_of(zz)},
+          {sum_of(m), sum_of(mx), sum_of(my), sum_of(mz)}};
 }
 
 PLAIT_KERNEL bool has_point_near(const PointMap::Cell& cell, const Point& point) {
@@ -135,7 +143,8 @@ LocalPlane PointMap::plane_at(const Base& base, const Point& point) const {
     if (found->second.count > lane_count)
       groups[count++] = {x + lane_count, scaled - corner_of(voxel)};
   }
-  const auto [n, sx, sy, sz, xx, xy, xz, yy, yz, zz] = moments_of(groups.data(), count);
+  const auto [wide, sharp] = moments_of(groups.data(), count);
+  const auto [n, sx, sy, sz, xx, xy, xz, yy, yz, zz] = wide;
   if (n < least_weight) return {};
   const Point mean = Point(sx, sy, sz) / n;
   const Eigen::Matrix3f C =
@@ -153,9 +162,9 @@ LocalPlane PointMap::plane_at(const Base& base, const Point& point) const {
   const float sum = C.trace() - thickness;
   const float breadth =
       sum / 2 - std::sqrt(std::max(sum * sum / 4 - (adjugate.trace() - thickness * sum), 0.0F));
-  if (!(breadth > least_breadth * least_breadth && thickness < max_thickness_share * breadth))
-    return {};
-  return {normal, point + size * mean, size * size * thickness};
+  if (!(breadth > least_breadth * least_breadth)) return {};
+  // Through the nearest points. The mean of all lies within whatever is curved, such as a trunk.
+  return {normal, point + size * Point(sharp[1], sharp[2], sharp[3]) / sharp[0], thickness};
 }
 
 }  // namespace plait

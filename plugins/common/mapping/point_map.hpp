@@ -16,7 +16,7 @@ namespace plait {
 struct LocalPlane {
   Point normal = Point::Zero();  ///< Zero if there is none.
   Point centre = Point::Zero();
-  float variance = 0;  ///< Along the normal.
+  float variance = 0;  ///< Along the normal, in voxels.
 };
 
 /// A few points in each voxel, evenly spaced. They are floats from their voxel's corner, and

@@ -7,7 +7,8 @@
 namespace plait {
 namespace {
 
-constexpr float sweep_range_sigma = 0.03F;
+/// A plane this thick, in voxels, counts half. Foliage is rough, but without bias.
+constexpr float rough_plane = 0.25F;
 /// A point keeps its plane until it has moved by this share of a voxel.
 constexpr float keep_plane_within = 0.1F;
 constexpr std::size_t sweep_block = 256;
@@ -137,8 +138,8 @@ class SweepFitter {
     match.residual = match.plane.normal.dot(placed - match.plane.centre);
     // Geman and McClure's. Unlike Cauchy's, it lets go of a vehicle that has moved on.
     const float robust = 1 / (1 + match.residual * match.residual / (loss_scale * loss_scale));
-    const float root = robust * sweep_range_sigma /
-                       std::sqrt(sweep_range_sigma * sweep_range_sigma + match.plane.variance);
+    const float root =
+        robust * rough_plane / std::sqrt(rough_plane * rough_plane + match.plane.variance);
     const Point normal = root * (T_base_scan.linear().transpose() * match.plane.normal);
     const Point torque = point.cross(normal);
     auto row = rows.row(static_cast<Eigen::Index>(i % sweep_block));
