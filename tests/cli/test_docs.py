@@ -1,4 +1,5 @@
 """The docs against the product."""
+import json
 import re
 import shlex
 import subprocess
@@ -6,10 +7,9 @@ import subprocess
 import pytest
 
 import tiny_kitti
-from conftest import ROOT
+from conftest import BUILD, ROOT, needs_plugin
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = ROOT / "examples" / "speed_gate"
 
 
 def blocks(page, language):
@@ -37,6 +37,7 @@ def test_the_examples_of_files_are_valid(plait):
         + blocks("algorithms.md", "json")
         + blocks("calibration.md", "json")
         + blocks("recordings.md", "json")[1:]
+        + blocks("live.md", "json")
     ):
         (plait.folder / "pipeline.json").write_text(text)
         plait("check", "pipeline.json")
@@ -46,16 +47,34 @@ def test_the_examples_of_files_are_valid(plait):
     assert plait.run("loam", tiny_kitti.raw(plait.folder), "--rig", "rig.json")["poses"] == 4
 
 
+def follow(plait, script):
+    """Runs each line of a block as a user would. Returns the last one's JSON."""
+    env = {**plait.env, "PATH": f"{BUILD / 'bin'}:/usr/bin:/bin", "CXXFLAGS": "-Wall -Wextra -Werror"}
+    *steps, last = map(shlex.split, script.splitlines())
+    for words in steps:
+        subprocess.run(words, cwd=plait.folder, check=True, env=env)
+    return json.loads(subprocess.check_output([*last, "--json"], cwd=plait.folder, env=env))
+
+
 def test_the_plugin_tutorial_works_to_the_letter(plait):
-    assert blocks("plugins.md", "cpp")[0] == (EXAMPLE / "gate.cpp").read_text()
-    assert blocks("plugins.md", "json")[0] == (EXAMPLE / "gated.json").read_text()
-    copy = plait.folder / "examples" / "speed_gate"
-    copy.mkdir(parents=True)
-    for file in filter(lambda file: file.is_file(), EXAMPLE.iterdir()):
-        (copy / file.name).write_bytes(file.read_bytes())
-    (plait.folder / "sdk").symlink_to(ROOT / "sdk")
-    *builds, run = map(shlex.split, blocks("plugins.md", "sh")[0].splitlines())
-    for command in builds:
-        subprocess.run(command, cwd=plait.folder, check=True, env={**plait.env, "CXXFLAGS": "-Wall -Wextra -Werror"})
-    record = plait.json(*run[1:])
+    for name, language in (("gate.cpp", "cpp"), ("CMakeLists.txt", "cmake"), ("gated.json", "json")):
+        (plait.folder / name).write_text(blocks("plugins.md", language)[0])
+    record = follow(plait, blocks("plugins.md", "sh")[1])
     assert record["nodes"]["gate"]["runs"] == record["poses"] == 31
+
+
+@needs_plugin("python")
+def test_the_python_tutorial_works_to_the_letter(plait):
+    for name, language in (("crop.py", "python"), ("cropped.json", "json")):
+        (plait.folder / name).write_text(blocks("python.md", language)[0])
+    assert follow(plait, blocks("python.md", "sh")[0])["errors"]["ate_rmse_m"] < 0.05
+
+
+def test_localising_as_the_docs_say(plait):
+    assert follow(plait, blocks("algorithms.md", "sh")[0])["errors"]["ate_rmse_m"] < 0.03
+
+
+def test_the_example_sweep_runs(plait):
+    sweep = {**json.loads(blocks("sweeps.md", "json")[0]), "options": ["--to=0.3"]}
+    (plait.folder / "sweep.json").write_text(json.dumps(sweep))
+    assert len(plait.json("sweep", "sweep.json")["rows"]) == 6
