@@ -38,8 +38,10 @@ std::string overview(const std::vector<Verb>& verbs) {
 }
 
 ExitStatus dispatch(const Words& words) {
-  const std::vector<Verb> verbs{run_verb(),    check_verb(),   graph_verb(), plugins_verb(),
-                                schema_verb(), inspect_verb(), eval_verb(), simulate_verb(), sweep_verb(), plugin_new_verb(), plugin_test_verb()};
+  const std::vector<Verb> verbs{run_verb(),        check_verb(),      graph_verb(),
+                                plugins_verb(),    schema_verb(),     inspect_verb(),
+                                eval_verb(),       simulate_verb(),   sweep_verb(),
+                                plugin_new_verb(), plugin_test_verb()};
   const bool wants_help = has(words, "--help") || has(words, "-h");
   if (words.empty()) {
     std::fputs(overview(verbs).c_str(), stderr);

@@ -41,7 +41,9 @@ std::vector<po::option> split_words(const std::vector<Option>& options,
 
 }  // namespace
 
-std::string Option::long_name() const { return std::string(name).substr(0, std::string_view(name).find(',')); }
+std::string Option::long_name() const {
+  return std::string(name).substr(0, std::string_view(name).find(','));
+}
 
 std::string Option::usage() const {
   std::string words = "--" + long_name();
@@ -74,7 +76,8 @@ double Arguments::number(const std::string& name, double fallback, double min, d
   double value = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
   if (error == std::errc() && end == text.end() && value >= min && value <= max) return value;
-  throw InputError(fmt::format("--{} takes a number from {} to {}, not '{}'", name, min, max, text));
+  throw InputError(
+      fmt::format("--{} takes a number from {} to {}, not '{}'", name, min, max, text));
 }
 
 std::size_t Arguments::choice(const std::string& name,
@@ -100,7 +103,8 @@ std::string Verb::full_help() const {
                                  options.empty() ? "" : " [OPTION]...", help);
   for (const Operand& operand : operands)
     text += fmt::format("  {:<24}{}\n", operand.name, operand.help);
-  for (const Option& option : options) text += fmt::format("  {:<24}{}\n", option.usage(), option.help);
+  for (const Option& option : options)
+    text += fmt::format("  {:<24}{}\n", option.usage(), option.help);
   return text;
 }
 

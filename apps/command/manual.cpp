@@ -26,11 +26,14 @@ plait \- fuse cameras, LiDARs and IMUs into a trajectory, with plugins
 .B plait
 COMMAND [OPERAND]... [OPTION]...
 .SH COMMANDS
-)", version);
+)",
+                                 version);
   for (const Verb& verb : verbs) {
     page += fmt::format(".SS plait {}\n{}.\n", roff(verb.usage()), roff(verb.help));
-    for (const Operand& operand : verb.operands) page += fmt::format(".TP\n.B {}\n{}\n", operand.name, roff(operand.help));
-    for (const Option& option : verb.options) page += fmt::format(".TP\n.B {}\n{}\n", roff(option.usage()), roff(option.help));
+    for (const Operand& operand : verb.operands)
+      page += fmt::format(".TP\n.B {}\n{}\n", operand.name, roff(operand.help));
+    for (const Option& option : verb.options)
+      page += fmt::format(".TP\n.B {}\n{}\n", roff(option.usage()), roff(option.help));
   }
   return page + R"(.SH EXIT STATUS
 0 when done, 1 after a failure while running, 2 for bad usage or input, 130 when interrupted.
@@ -44,7 +47,8 @@ The manual in share/doc/plait of the installation.
 }
 
 std::string bash_completion(const std::vector<Verb>& verbs) {
-  const std::string pipelines = fmt::format("{}", fmt::join(engine::shipped_pipelines(share_folder() / "pipelines"), " "));
+  const std::string pipelines =
+      fmt::format("{}", fmt::join(engine::shipped_pipelines(share_folder() / "pipelines"), " "));
   std::set<std::string> first_words;
   std::string cases;
   for (const Verb& verb : verbs) {
@@ -52,8 +56,10 @@ std::string bash_completion(const std::vector<Verb>& verbs) {
     first_words.insert(name.substr(0, name.find(' ')));
     std::string flags = "--help";
     for (const Option& option : verb.options) flags += " --" + option.long_name();
-    const bool takes_pipeline = !verb.operands.empty() && verb.operands[0].name == std::string_view("PIPELINE");
-    cases += fmt::format("    '{} '*) flags='{}' names='{}' ;;\n", name, flags, takes_pipeline ? pipelines : "");
+    const bool takes_pipeline =
+        !verb.operands.empty() && verb.operands[0].name == std::string_view("PIPELINE");
+    cases += fmt::format("    '{} '*) flags='{}' names='{}' ;;\n", name, flags,
+                         takes_pipeline ? pipelines : "");
   }
   return fmt::format(R"sh(# Completion of the command plait, for bash.
 _plait() {{
@@ -67,7 +73,8 @@ _plait() {{
   mapfile -t COMPREPLY < <(compgen -W "$names" -- "$word")
 }}
 complete -o default -F _plait plait
-)sh", cases, fmt::join(first_words, " "));
+)sh",
+                     cases, fmt::join(first_words, " "));
 }
 
 }  // namespace plait::app

@@ -22,7 +22,8 @@ struct StandIn {
     if (!input.starts_with(scene_prefix)) return std::nullopt;
     const std::string scene = input.substr(scene_prefix.size());
     const bool is_file = scene.ends_with(".json") || scene.find('/') != std::string::npos;
-    return StandIn{"simulator.scene", {"path=" + (is_file ? scene : ""), "scene=" + (is_file ? "" : scene)}};
+    return StandIn{"simulator.scene",
+                   {"path=" + (is_file ? scene : ""), "scene=" + (is_file ? "" : scene)}};
   }
 
   /// What puts it in the place of each source that reads the input.
@@ -35,7 +36,8 @@ struct StandIn {
       const JsonValue* path = params != nullptr ? params->find("path") : nullptr;
       if (path == nullptr || path->text != engine::input_placeholder) continue;
       all.push_back(fmt::format("{}.type={}", node.key, type));
-      for (const std::string& setting : settings) all.push_back(fmt::format("{}.{}", node.key, setting));
+      for (const std::string& setting : settings)
+        all.push_back(fmt::format("{}.{}", node.key, setting));
     }
     return all;
   }
@@ -44,7 +46,8 @@ struct StandIn {
 engine::Graph check(engine::Document document, const PipelineRequest& request,
                     engine::PluginLoader& loader, Faults& faults) {
   const std::optional<StandIn> stand_in = StandIn::of(request.input.value_or(""));
-  const std::vector<std::string> swaps = stand_in ? stand_in->settings_for(document) : std::vector<std::string>();
+  const std::vector<std::string> swaps =
+      stand_in ? stand_in->settings_for(document) : std::vector<std::string>();
   document.apply(swaps, faults);
   document.apply(request.settings, faults);
   engine::SourceSettings sources{request.input};

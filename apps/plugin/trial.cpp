@@ -42,7 +42,9 @@ std::size_t digest_of_files(const std::filesystem::path& folder) {
   std::size_t sum = 0;
   std::error_code none;
   for (const auto& entry : std::filesystem::recursive_directory_iterator(folder, none)) {
-    if (entry.is_regular_file()) sum += std::hash<std::string>()((std::ostringstream() << std::ifstream(entry.path()).rdbuf()).str());
+    if (entry.is_regular_file())
+      sum += std::hash<std::string>()(
+          (std::ostringstream() << std::ifstream(entry.path()).rdbuf()).str());
   }
   return sum;
 }
@@ -51,45 +53,57 @@ Json trial_pipeline(const engine::NodeType& type, const Trial& trial) {
   Json nodes = Json::object();
   Json inputs = Json::object();
   for (const engine::InputInfo& input : type.inputs) {
-    nodes["feed " + input.name] = {{"type", "trial.feed"},
-                                   {"params", {{"type_of", input.type.name.empty() ? "plait.Pose/1" : input.type.str()},
-                                               {"input", input.name}, {"content", trial.content}}}};
+    nodes["feed " + input.name] = {
+        {"type", "trial.feed"},
+        {"params",
+         {{"type_of", input.type.name.empty() ? "plait.Pose/1" : input.type.str()},
+          {"input", input.name},
+          {"content", trial.content}}}};
     inputs[input.name] = fmt::format("feed {}.stream", input.name);
   }
   for (int copy = 1; copy <= trial.copies; ++copy) {
     const std::string name = fmt::format("trial {}", copy);
     nodes[name] = {{"type", type.name}, {"inputs", inputs}};
     Json streams = Json::array();
-    for (const engine::OutputInfo& output : type.outputs) streams.push_back(name + "." + output.name);
+    for (const engine::OutputInfo& output : type.outputs)
+      streams.push_back(name + "." + output.name);
     if (!streams.empty())
-      nodes["digest of " + name] = {{"type", "trial.digest"}, {"params", {{"name", name}, {"stamps", type.is_source() ? 10 : 100'000}}},
-                                    {"inputs", {{"streams", streams}}}};
+      nodes["digest of " + name] = {
+          {"type", "trial.digest"},
+          {"params", {{"name", name}, {"stamps", type.is_source() ? 10 : 100'000}}},
+          {"inputs", {{"streams", streams}}}};
   }
   return {{"plait", 1}, {"nodes", nodes}};
 }
 
 }  // namespace
 
-const engine::NodeType& type_with(engine::PluginLoader& loader, const std::string& type, const std::vector<std::string>& settings) {
+const engine::NodeType& type_with(engine::PluginLoader& loader, const std::string& type,
+                                  const std::vector<std::string>& settings) {
   const engine::NodeType& listed = loader.node_type(type);
   if (!listed.depends_on_params) return listed;
-  return loader.specialise(listed, [&](const engine::ParamInfo& info) -> std::optional<std::string> {
-    for (const std::string& setting : settings) {
-      if (!setting.starts_with(info.name + "=")) continue;
-      const std::string value = setting.substr(info.name.size() + 1);
-      return info.kind == engine::ParamKind::path ? std::filesystem::absolute(value).string() : value;
-    }
-    return info.default_value ? std::optional(info.default_value->text) : std::nullopt;
-  });
+  return loader.specialise(
+      listed, [&](const engine::ParamInfo& info) -> std::optional<std::string> {
+        for (const std::string& setting : settings) {
+          if (!setting.starts_with(info.name + "=")) continue;
+          const std::string value = setting.substr(info.name.size() + 1);
+          return info.kind == engine::ParamKind::path ? std::filesystem::absolute(value).string()
+                                                      : value;
+        }
+        return info.default_value ? std::optional(info.default_value->text) : std::nullopt;
+      });
 }
 
-TrialResult run_trial(engine::PluginLoader& loader, const engine::NodeType& type, const std::vector<std::string>& settings, const Trial& trial) {
+TrialResult run_trial(engine::PluginLoader& loader, const engine::NodeType& type,
+                      const std::vector<std::string>& settings, const Trial& trial) {
   if (!loader.loaded().contains("trial")) loader.add("trial", trial_plugin());
   PipelineRequest request;
   for (int copy = 1; copy <= trial.copies; ++copy) {
-    for (const std::string& setting : settings) request.settings.push_back(fmt::format("trial {}.{}", copy, setting));
+    for (const std::string& setting : settings)
+      request.settings.push_back(fmt::format("trial {}.{}", copy, setting));
   }
-  const engine::Graph graph = load_pipeline_text(dump(trial_pipeline(type, trial)), request, loader);
+  const engine::Graph graph =
+      load_pipeline_text(dump(trial_pipeline(type, trial)), request, loader);
   digests().by_node.clear();
   digests().messages = 0;
   digests().unfinished = static_cast<std::size_t>(trial.copies);
@@ -98,13 +112,18 @@ TrialResult run_trial(engine::PluginLoader& loader, const engine::NodeType& type
 
   const std::size_t messages_before = engine::message_count();
   TrialObserver observer(graph);
-  const engine::RunResult run = engine::run_graph(graph, {trial.threads, &digests().enough}, observer);
-  TrialResult result{observer.has_started, run.outcome == engine::Outcome::bad_input,
+  const engine::RunResult run =
+      engine::run_graph(graph, {trial.threads, &digests().enough}, observer);
+  TrialResult result{observer.has_started,
+                     run.outcome == engine::Outcome::bad_input,
                      run.outcome == engine::Outcome::interrupted ? "" : run.message,
-                     engine::message_count() - messages_before, digests().messages, run.is_live};
+                     engine::message_count() - messages_before,
+                     digests().messages,
+                     run.is_live};
   for (int copy = 1; copy <= trial.copies; ++copy) {
     const std::string name = fmt::format("trial {}", copy);
-    result.digests.push_back(digests().by_node[name] + digest_of_files(trial_folder(getpid()) / name));
+    result.digests.push_back(digests().by_node[name] +
+                             digest_of_files(trial_folder(getpid()) / name));
   }
   return result;
 }
@@ -133,8 +152,10 @@ Json in_child(const std::function<Json()>& work) {
   std::rewind(answer);
   Json result = Json::parse(answer, nullptr, false);
   std::fclose(answer);
-  if (WIFSIGNALED(status) && WTERMSIG(status) == SIGALRM) return {{"crash", fmt::format("it hung for {} s", trial_seconds)}};
-  if (status != 0 || result.is_discarded()) return {{"crash", "its process " + engine::describe_end(status)}};
+  if (WIFSIGNALED(status) && WTERMSIG(status) == SIGALRM)
+    return {{"crash", fmt::format("it hung for {} s", trial_seconds)}};
+  if (status != 0 || result.is_discarded())
+    return {{"crash", "its process " + engine::describe_end(status)}};
   return result;
 }
 

@@ -28,9 +28,11 @@ struct TrialResult {
 };
 
 /// `settings` are KEY=VALUE. Throws an InputError if they do not fit.
-const engine::NodeType& type_with(engine::PluginLoader& loader, const std::string& type, const std::vector<std::string>& settings);
+const engine::NodeType& type_with(engine::PluginLoader& loader, const std::string& type,
+                                  const std::vector<std::string>& settings);
 
-TrialResult run_trial(engine::PluginLoader& loader, const engine::NodeType& type, const std::vector<std::string>& settings, const Trial& trial);
+TrialResult run_trial(engine::PluginLoader& loader, const engine::NodeType& type,
+                      const std::vector<std::string>& settings, const Trial& trial);
 
 /// Calls `work` in a child process. If that crashes or hangs, the answer is {"crash": how}.
 Json in_child(const std::function<Json()>& work);

@@ -30,22 +30,38 @@ struct Making {
     output<T>().emit(stamp_ns, value);
   }
   double way() const { return trial_speed * (to_seconds(stamp_ns) - 1); }
-  Name camera() const { return Name(input.find("right") != std::string::npos ? "camera_right" : "camera"); }
-  Estimate ahead(double distance) const {
-    return {{Quaternion::Identity(), {distance, 0, 0}}, 1e-4 * Matrix6::Identity(), is_empty ? Health::lost : Health::good};
+  Name camera() const {
+    return Name(input.find("right") != std::string::npos ? "camera_right" : "camera");
   }
-  Motion motion() const { return way() > 0 ? Motion(stamp_ns - 100'000'000, ahead(0.1 * trial_speed)) : Motion(stamp_ns, {}); }
+  Estimate ahead(double distance) const {
+    return {{Quaternion::Identity(), {distance, 0, 0}},
+            1e-4 * Matrix6::Identity(),
+            is_empty ? Health::lost : Health::good};
+  }
+  Motion motion() const {
+    return way() > 0 ? Motion(stamp_ns - 100'000'000, ahead(0.1 * trial_speed))
+                     : Motion(stamp_ns, {});
+  }
 };
 
 void make_rig(const Making& making) {
   const Output<Rig> port = making.output<Rig>();
   const std::array names{"imu", "lidar", "gnss", "wheel", "camera", "camera_right"};
-  Ref<Rig> rig = port.make(sized(&Rig::frames, names.size()), sized(&Rig::cameras, 2), sized(&Rig::imus, 1));
+  Ref<Rig> rig =
+      port.make(sized(&Rig::frames, names.size()), sized(&Rig::cameras, 2), sized(&Rig::imus, 1));
   rig->body = Name("imu");
   for (std::size_t i = 0; i < names.size(); ++i) {
-    rig->frames[i] = {Name(names.at(i)), pack(i < 4 ? SE3() : SE3({0.5, -0.5, 0.5, -0.5}, {0, i == 4 ? 0 : -0.2, 0})), 0};
+    rig->frames[i] = {Name(names.at(i)),
+                      pack(i < 4 ? SE3() : SE3({0.5, -0.5, 0.5, -0.5}, {0, i == 4 ? 0 : -0.2, 0})),
+                      0};
     if (i >= 4)
-      rig->cameras[i - 4] = {Name(names.at(i)), {.width = trial_width, .height = trial_height, .fx = 250, .fy = 250, .cx = 160, .cy = 120}};
+      rig->cameras[i - 4] = {Name(names.at(i)),
+                             {.width = trial_width,
+                              .height = trial_height,
+                              .fx = 250,
+                              .fy = 250,
+                              .cx = 160,
+                              .cy = 120}};
   }
   rig->imus[0] = {Name("imu"), {1e-3, 1e-2, 1e-4, 1e-3}};
   port.emit(stamp_start, std::move(rig));
@@ -59,8 +75,11 @@ void make_cloud(const Making& making) {
   cloud->frame = Name("lidar");
   for (std::size_t i = 0; i < count; ++i) {
     const std::size_t column = i / beams;
-    const Vector3 ray = so3::from_roll_pitch_yaw(0, to_radians(15.0 - 2.0 * (i % beams)), to_radians(0.5 + column)) * Vector3::UnitX();
-    const Vector3 walls((ray.x() > 0 ? 9 : -6) - making.way(), ray.y() > 0 ? 5 : -7, ray.z() > 0 ? 2 : -1);
+    const Vector3 ray = so3::from_roll_pitch_yaw(0, to_radians(15.0 - 2.0 * (i % beams)),
+                                                 to_radians(0.5 + column)) *
+                        Vector3::UnitX();
+    const Vector3 walls((ray.x() > 0 ? 9 : -6) - making.way(), ray.y() > 0 ? 5 : -7,
+                        ray.z() > 0 ? 2 : -1);
     cloud->points[i] = (walls.cwiseQuotient(ray).minCoeff() * ray).cast<float>();
     cloud->rings[i] = static_cast<std::uint16_t>(i % beams);
   }
@@ -78,9 +97,11 @@ void make_image(const Making& making) {
   const double right = making.camera().view() == "camera" ? 0 : 0.2;
   for (std::uint32_t i = 0; i < image->bytes.size(); ++i) {
     const std::uint32_t row = i / trial_width;
-    const auto tile = static_cast<std::uint32_t>(2 * (scale * (i % trial_width - 160.0) + right) + 100) +
-                      211 * static_cast<std::uint32_t>(2 * scale * (row - 120.0) + 100);
-    image->bytes[i] = making.is_empty ? 0 : static_cast<std::uint8_t>(tile * tile * 2654435761U >> 24U);
+    const auto tile =
+        static_cast<std::uint32_t>(2 * (scale * (i % trial_width - 160.0) + right) + 100) +
+        211 * static_cast<std::uint32_t>(2 * scale * (row - 120.0) + 100);
+    image->bytes[i] =
+        making.is_empty ? 0 : static_cast<std::uint8_t>(tile * tile * 2654435761U >> 24U);
   }
   port.emit(making.stamp_ns, std::move(image));
 }
@@ -91,22 +112,27 @@ Ref<T> make_features(const Making& making, Array<Element> T::*array, const Make&
   Ref<T> message = making.output<T>().make(sized(array, making.is_empty ? 0 : 20));
   for (std::size_t id = 0; Element & element : (*message).*array) {
     const std::size_t row = id / 5;
-    element = make(id, Pixel(Pixel(160, 120) + Pixel(id % 5 - 2.0, row - 1.5) * 400 / (9 - making.way())));
+    element = make(
+        id, Pixel(Pixel(160, 120) + Pixel(id % 5 - 2.0, row - 1.5) * 400 / (9 - making.way())));
     ++id;
   }
   return message;
 }
 
 void make_tracks(const Making& making) {
-  Ref<Tracks> tracks = make_features(making, &Tracks::tracks, [](std::size_t id, const Pixel& pixel) { return Track{id, pixel}; });
+  Ref<Tracks> tracks =
+      make_features(making, &Tracks::tracks, [](std::size_t id, const Pixel& pixel) {
+        return Track{id, pixel};
+      });
   tracks->frame = Name("camera");
   making.output<Tracks>().emit(making.stamp_ns, std::move(tracks));
 }
 
 void make_candidates(const Making& making) {
-  Ref<Candidates> candidates = make_features(making, &Candidates::candidates, [&](std::size_t id, const Pixel& pixel) {
-    return Candidate{id, pixel, making.stamp_ns, pixel, pack(Estimate{})};
-  });
+  Ref<Candidates> candidates =
+      make_features(making, &Candidates::candidates, [&](std::size_t id, const Pixel& pixel) {
+        return Candidate{id, pixel, making.stamp_ns, pixel, pack(Estimate{})};
+      });
   candidates->frame = Name("camera");
   candidates->T_world_camera = pack(SE3({0.5, -0.5, 0.5, -0.5}, {making.way(), 0, 0}));
   candidates->pixel_sigma = 1;
@@ -120,14 +146,32 @@ const std::map<std::string, std::function<void(const Making&)>>& makers() {
       {"plait.Image/1", &make_image},
       {"plait.Tracks/1", &make_tracks},
       {"plait.Candidates/1", &make_candidates},
-      {"plait.Landmarks/1", [](const Making& m) { m.output<Landmarks>().emit(m.stamp_ns, m.output<Landmarks>().make()); }},
+      {"plait.Landmarks/1",
+       [](const Making& m) {
+         m.output<Landmarks>().emit(m.stamp_ns, m.output<Landmarks>().make());
+       }},
       {"plait.Pose/1", [](const Making& m) { m.emit(Pose(m.ahead(m.way()))); }},
       {"plait.Motion/1", [](const Making& m) { m.emit(m.motion()); }},
-      {"plait.RelativeOrientation/1", [](const Making& m) { m.emit(RelativeOrientation{Name("lidar"), {m.motion().start_ns(), m.ahead(1)}}); }},
-      {"plait.Imu/1", [](const Making& m) { m.emit(Imu{Name("imu"), {1e-4 * std::sin(99 * m.way()), 0, 0}, {0, 0, 9.81}}); }},
-      {"plait.Gnss/1", [](const Making& m) { m.emit(Gnss{Name("gnss"), 49 + m.way() / 111'000, 8, 100}); }},
-      {"plait.Wheel/1", [](const Making& m) { m.emit(Wheel{Name("wheel"), {trial_speed, 0, 0}}); }},
-      {"plait.Gimbal/1", [](const Making& m) { m.emit(Gimbal{Name("lidar"), 0.3 * std::sin(10 * m.way())}); }},
+      {"plait.RelativeOrientation/1",
+       [](const Making& m) {
+         m.emit(RelativeOrientation{Name("lidar"), {m.motion().start_ns(), m.ahead(1)}});
+       }},
+      {"plait.Imu/1",
+       [](const Making& m) {
+         m.emit(Imu{Name("imu"), {1e-4 * std::sin(99 * m.way()), 0, 0}, {0, 0, 9.81}});
+       }},
+      {"plait.Gnss/1",
+       [](const Making& m) {
+         m.emit(Gnss{Name("gnss"), 49 + m.way() / 111'000, 8, 100});
+       }},
+      {"plait.Wheel/1",
+       [](const Making& m) {
+         m.emit(Wheel{Name("wheel"), {trial_speed, 0, 0}});
+       }},
+      {"plait.Gimbal/1",
+       [](const Making& m) {
+         m.emit(Gimbal{Name("lidar"), 0.3 * std::sin(10 * m.way())});
+       }},
       {"plait.InertialState/1", [](const Making& m) { m.emit(InertialState{}); }}};
   return all;
 }
@@ -148,7 +192,10 @@ struct Feed {
     node.choice(content, "content", "", {"nothing", "empty", "full"});
     const std::string given = node.given("type_of").value_or("any/1");
     const std::string name = given.substr(0, given.rfind('/'));
-    node.output(output, {name.c_str(), static_cast<std::uint32_t>(std::stoul(given.substr(name.size() + 1)))}, "stream", "");
+    node.output(
+        output,
+        {name.c_str(), static_cast<std::uint32_t>(std::stoul(given.substr(name.size() + 1)))},
+        "stream", "");
   }
 
   void process(Context& context) {
@@ -181,8 +228,10 @@ struct Digest {
     for (std::size_t edge = 0; edge < streams.edge_count(); ++edge) {
       for (const auto sample : streams.samples(edge)) {
         const Ref<const AnyPayload> kept = sample.keep();
-        const std::string_view bytes(static_cast<const char*>(kept.message()->data), kept.message()->size);
-        sum = 31 * sum + std::hash<std::string_view>()(bytes) + edge + static_cast<std::size_t>(context.stamp_ns());
+        const std::string_view bytes(static_cast<const char*>(kept.message()->data),
+                                     kept.message()->size);
+        sum = 31 * sum + std::hash<std::string_view>()(bytes) + edge +
+              static_cast<std::size_t>(context.stamp_ns());
         ++digests().messages;
       }
     }

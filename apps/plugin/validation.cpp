@@ -52,10 +52,13 @@ Finding check_declaration(const Subject& subject) {
   need_help(type.inputs);
   need_help(type.outputs);
   need_help(type.params);
-  const auto need = [&](const auto& ports, const char* side, const char* name, const char* its_type) {
+  const auto need = [&](const auto& ports, const char* side, const char* name,
+                        const char* its_type) {
     const auto index = engine::index_of(ports, name);
     if (!index || ports[*index].type.str() != its_type)
-      faults.push_back(fmt::format("every {} has the {} '{}' of {}, so that one can replace another", engine::role_name(type.role), side, name, its_type));
+      faults.push_back(
+          fmt::format("every {} has the {} '{}' of {}, so that one can replace another",
+                      engine::role_name(type.role), side, name, its_type));
   };
   if (type.role == PLAIT_ROLE_ODOMETRY || type.role == PLAIT_ROLE_FUSER) {
     need(type.outputs, "output", "motion", "plait.Motion/1");
@@ -68,25 +71,30 @@ Finding check_declaration(const Subject& subject) {
   if (type.role == PLAIT_ROLE_CALIBRATOR) need(type.outputs, "output", "rig", "plait.Rig/1");
   for (const engine::OutputInfo& output : type.outputs) {
     if (output.type.name.find('.') == std::string::npos)
-      faults.push_back(fmt::format("give the message type '{0}' a prefix of your own, as in acme.{0}", output.type.name));
+      faults.push_back(fmt::format(
+          "give the message type '{0}' a prefix of your own, as in acme.{0}", output.type.name));
   }
   return faults.empty() ? Finding{} : failed(fmt::format("{}", fmt::join(faults, "; ")));
 }
 
 Finding check_life_cycle(const Subject& subject) {
-  return ran_well(subject.run({.is_interrupted = true}), "A node must start and finish with no run between");
+  return ran_well(subject.run({.is_interrupted = true}),
+                  "A node must start and finish with no run between");
 }
 
 Finding check_empty_input(const Subject& subject) {
-  constexpr const char* advice = "Streams may be empty, clouds have no points, images be black and motions lost";
+  constexpr const char* advice =
+      "Streams may be empty, clouds have no points, images be black and motions lost";
   const Finding finding = ran_well(subject.run({.content = "nothing"}), advice);
-  return finding.kind == Verdict::Kind::passed ? ran_well(subject.run({.content = "empty"}), advice) : finding;
+  return finding.kind == Verdict::Kind::passed ? ran_well(subject.run({.content = "empty"}), advice)
+                                               : finding;
 }
 
 Finding check_stamps(const Subject& subject) {
   for (const engine::InputInfo& input : subject.type.inputs) {
     if (!input.optional && !input.type.name.empty() && !can_make_up(input.type.str()))
-      return skipped(fmt::format("no {} can be made up for '{}'; feed it with plait::Harness", input.type.str(), input.name));
+      return skipped(fmt::format("no {} can be made up for '{}'; feed it with plait::Harness",
+                                 input.type.str(), input.name));
   }
   const TrialResult result = subject.run({});
   if (result.is_refusal) return skipped("it refuses the made-up input: " + result.failure);
@@ -96,7 +104,10 @@ Finding check_stamps(const Subject& subject) {
 Finding check_leaks(const Subject& subject) {
   const std::size_t leaked = subject.run({}).leaked;
   if (leaked == 0) return {};
-  return failed(fmt::format("{} messages outlived the node. Release each that it allocates or retains, in destroy at the latest", leaked));
+  return failed(
+      fmt::format("{} messages outlived the node. Release each that it allocates or retains, in "
+                  "destroy at the latest",
+                  leaked));
 }
 
 Finding check_repeatability(const Subject& subject) {
@@ -106,13 +117,19 @@ Finding check_repeatability(const Subject& subject) {
   // One copy's failure cuts the other short.
   if (!first.failure.empty()) return skipped("it does not run through the made-up input");
   if (again.failure.empty() && std::ranges::count(again.digests, first.digests[0]) == 2) return {};
-  return failed("two nodes on four threads gave other bytes than one alone. Keep state in the node and not in statics, seed "
-                "random numbers, combine parallel parts in a fixed order, and set every byte of a message");
+  return failed(
+      "two nodes on four threads gave other bytes than one alone. Keep state in the node and not "
+      "in statics, seed "
+      "random numbers, combine parallel parts in a fixed order, and set every byte of a message");
 }
 
-constexpr std::array<std::pair<const char*, Finding (*)(const Subject&)>, 6> node_checks{{{"declaration", &check_declaration},
-    {"life cycle", &check_life_cycle}, {"empty input", &check_empty_input}, {"stamp order", &check_stamps},
-    {"leaks", &check_leaks}, {"repeatability", &check_repeatability}}};
+constexpr std::array<std::pair<const char*, Finding (*)(const Subject&)>, 6> node_checks{
+    {{"declaration", &check_declaration},
+     {"life cycle", &check_life_cycle},
+     {"empty input", &check_empty_input},
+     {"stamp order", &check_stamps},
+     {"leaks", &check_leaks},
+     {"repeatability", &check_repeatability}}};
 
 std::vector<std::string> settings_of(const std::string& type, const std::vector<std::string>& all) {
   const std::string prefix = type.substr(type.find('.') + 1) + ".";
@@ -123,7 +140,8 @@ std::vector<std::string> settings_of(const std::string& type, const std::vector<
   return own;
 }
 
-Finding run_check(Finding (*check)(const Subject&), const std::function<engine::PluginLoader()>& open, const std::string& type,
+Finding run_check(Finding (*check)(const Subject&),
+                  const std::function<engine::PluginLoader()>& open, const std::string& type,
                   const std::vector<std::string>& settings) {
   const Json answer = in_child([&]() -> Json {
     engine::PluginLoader loader = open();
@@ -131,45 +149,70 @@ Finding run_check(Finding (*check)(const Subject&), const std::function<engine::
     Finding finding;
     try {
       for (const engine::ParamInfo& param : special.params) {
-        const auto sets = [&](const std::string& setting) { return setting.starts_with(param.name + "="); };
-        if (!param.default_value && std::ranges::none_of(settings, sets) && (check != &check_declaration || special.depends_on_params))
-          return {{"kind", Verdict::Kind::skipped}, {"text", fmt::format("it needs --set {}.{}=VALUE", type.substr(type.find('.') + 1), param.name)}};
+        const auto sets = [&](const std::string& setting) {
+          return setting.starts_with(param.name + "=");
+        };
+        if (!param.default_value && std::ranges::none_of(settings, sets) &&
+            (check != &check_declaration || special.depends_on_params))
+          return {{"kind", Verdict::Kind::skipped},
+                  {"text", fmt::format("it needs --set {}.{}=VALUE",
+                                       type.substr(type.find('.') + 1), param.name)}};
       }
       finding = check({loader, special, settings});
     } catch (const InputError& error) {
-      finding = settings.empty() ? skipped(fmt::format("it may need --set: {}", error.what())) : failed(error.what());
+      finding = settings.empty() ? skipped(fmt::format("it may need --set: {}", error.what()))
+                                 : failed(error.what());
     }
     return {{"kind", finding.kind}, {"text", finding.text}};
   });
-  if (answer.contains("kind")) return {answer["kind"].get<Verdict::Kind>(), answer["text"].get<std::string>()};
+  if (answer.contains("kind"))
+    return {answer["kind"].get<Verdict::Kind>(), answer["text"].get<std::string>()};
   return failed(answer.front().get<std::string>());
 }
 
 }  // namespace
 
-std::vector<Verdict> validate(const std::string& library, const std::vector<std::string>& settings) {
+std::vector<Verdict> validate(const std::string& library,
+                              const std::vector<std::string>& settings) {
   const std::filesystem::path file = std::filesystem::absolute(library);
   const bool is_file = !engine::is_plain_name(library);
   const std::string name = is_file ? file.stem().string() : library;
-  if (is_file && (!is_regular_file(file) || file.extension() != ".so" || !engine::is_plain_name(name)))
-    throw InputError(library + " is no library file of the form NAME.so, with a name of lower-case letters, digits and _");
-  if (const std::vector<std::string> known = make_loader().available(); !is_file && std::ranges::count(known, name) == 0)
-    throw InputError(fmt::format("no library {}.so is on the search path{}", name, suggest(name, known)));
-  const auto open = [&] { return is_file ? engine::PluginLoader({file.parent_path()}) : make_loader(); };
+  if (file.extension() == ".py")
+    throw InputError("for a node in Python, use: plait plugin test python --set ROLE.file=" +
+                     library);
+  if (is_file && !exists(file)) throw InputError(library + ": no such file; build it first");
+  if (is_file &&
+      (!is_regular_file(file) || file.extension() != ".so" || !engine::is_plain_name(name)))
+    throw InputError(
+        library +
+        " is no library file of the form NAME.so, with a name of lower-case letters, digits and _");
+  if (const std::vector<std::string> known = make_loader().available();
+      !is_file && std::ranges::count(known, name) == 0)
+    throw InputError(
+        fmt::format("no library {}.so is on the search path{}", name, suggest(name, known)));
+  const auto open = [&] {
+    return is_file ? engine::PluginLoader({file.parent_path()}) : make_loader();
+  };
 
-  const Json listed = in_child([&]() -> Json { return {{"types", engine::names_of(open().library(name).types)}}; });
-  if (!listed.contains("types")) return {{name, "ABI", Verdict::Kind::failed, listed.front().get<std::string>()}};
+  const Json listed = in_child([&]() -> Json {
+    return {{"types", engine::names_of(open().library(name).types)}};
+  });
+  if (!listed.contains("types"))
+    return {{name, "ABI", Verdict::Kind::failed, listed.front().get<std::string>()}};
   const auto types = listed["types"].get<std::vector<std::string>>();
   if (types.empty()) return {{name, "ABI", Verdict::Kind::failed, "it lists no node type"}};
   for (const std::string& setting : settings) {
     if (std::ranges::count(types, name + "." + setting.substr(0, setting.find('.'))) == 0)
-      throw InputError(fmt::format("--set {}: expected NODE.KEY=VALUE, where {}.NODE is one of {}", setting, name, list_names(types)));
+      throw InputError(fmt::format("--set {}: expected NODE.KEY=VALUE, where {}.NODE is one of {}",
+                                   setting, name, list_names(types)));
   }
   std::vector<Verdict> verdicts{{name, "ABI", Verdict::Kind::passed, ""}};
   for (const std::string& type : types) {
     for (const auto& [title, check] : node_checks) {
       const Finding finding = run_check(check, open, type, settings_of(type, settings));
-      verdicts.push_back({type, title, finding.kind, finding.text});
+      const bool lacks_setting = finding.text.starts_with("it needs --set");
+      verdicts.push_back({type, lacks_setting ? "the rest" : title, finding.kind, finding.text});
+      if (lacks_setting) break;
     }
   }
   return verdicts;

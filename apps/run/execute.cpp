@@ -47,6 +47,17 @@ void warn_of_skips(const engine::Graph& graph, const engine::RunResult& result, 
   }
 }
 
+/// The first node that ran and emitted nothing.
+std::string silent_nodes(const engine::Graph& graph, const engine::RunResult& result) {
+  for (std::size_t i = 0; i < graph.nodes.size(); ++i) {
+    const engine::NodeCounts& counts = result.nodes[i];
+    if (counts.runs > 0 && !counts.emitted.empty() && std::ranges::max(counts.emitted) == 0)
+      return fmt::format("; node '{}' ran {} times and emitted nothing", graph.nodes[i].name,
+                         counts.runs);
+  }
+  return "";
+}
+
 std::optional<Evaluation> try_to_evaluate(const Trajectory& truth, const Trajectory& estimate,
                                           Console& console) {
   if (truth.poses.size() < 2 || estimate.poses.size() < 2) return std::nullopt;
@@ -71,9 +82,11 @@ void print_result(const RunRecord& run, bool has_report, bool as_json) {
 ExitStatus execute(const Job& job, const Arguments& arguments) {
   const unsigned threads = arguments.whole_number("threads", available_threads(), 1, 1024);
   engine::RunOptions options{.threads = threads, .joint = &join_poses};
-  if (arguments.has("live") || arguments.has("rate")) options.live_rate = arguments.number("rate", 1, 1e-3, 1e6);
+  if (arguments.has("live") || arguments.has("rate"))
+    options.live_rate = arguments.number("rate", 1, 1e-3, 1e6);
   limit_library_threads(threads);
   keep_large_blocks();
+  explain_crashes();
 
   engine::PluginLoader loader = make_loader();
   PoseTap estimate;
@@ -93,15 +106,19 @@ ExitStatus execute(const Job& job, const Arguments& arguments) {
     if (job.has_report) folder.claim("report.html", "plait");
     folder.write("run.json", dump(to_json(run)) + "\n");
     if (!arguments.has("watch")) return;
-    watcher.emplace(graph, Watcher::Sources{[&] { return pipeline_files(job.name); }, [&] { return job.load(loader); },
-                                            [&](const std::string& text) { journal.complain(text); }}, changes);
+    watcher.emplace(
+        graph,
+        Watcher::Sources{[&] { return pipeline_files(job.name); }, [&] { return job.load(loader); },
+                         [&](const std::string& text) { journal.complain(text); }},
+        changes);
   });
 
   options.changes = arguments.has("watch") ? &changes : nullptr;
   options.interrupt = &catch_interrupts();
   engine::RunResult result = engine::run_graph(graph, options, journal);
   watcher.reset();
-  for (std::size_t i = 0; i < graph.nodes.size(); ++i) graph.nodes[i].changes = result.nodes[i].changes;
+  for (std::size_t i = 0; i < graph.nodes.size(); ++i)
+    graph.nodes[i].changes = result.nodes[i].changes;
   console.clear_bar();
   if (!journal.has_started()) {
     folder.discard();
@@ -112,7 +129,7 @@ ExitStatus execute(const Job& job, const Arguments& arguments) {
   if (result.outcome == engine::Outcome::done && gives_poses &&
       estimate.trajectory().poses.empty()) {
     result.outcome = engine::Outcome::bad_input;
-    result.message = "the input gave no pose at all";
+    result.message = "the input gave no pose at all" + silent_nodes(graph, result);
   }
   if (result.outcome != engine::Outcome::done) print_diagnostic("error", result.message);
 

@@ -10,8 +10,8 @@ namespace plait::app {
 
 /// A new odometry starts at the origin. This moves its poses to where the old one had come.
 inline engine::Mend join_poses(const plait_message& last, const plait_message& first) {
-  if (std::strcmp(last.type.name, Pose::type.name) != 0 || last.type.version != Pose::type.version ||
-      std::min(last.size, first.size) < sizeof(Pose))
+  if (std::strcmp(last.type.name, Pose::type.name) != 0 ||
+      last.type.version != Pose::type.version || std::min(last.size, first.size) < sizeof(Pose))
     return {};
   const Estimate T_old_new = static_cast<const Pose*>(last.data)->estimate() *
                              Estimate{static_cast<const Pose*>(first.data)->transform().inverse()};

@@ -117,13 +117,16 @@ void Journal::on_row(std::size_t node, std::string_view title,
 void Journal::complain(const std::string& text) {
   const std::lock_guard lock(mutex_);
   console_.log(true, text);
-  if (contents_.complaints.size() < max_warnings) contents_.complaints.push_back(text.substr(0, max_text));
+  if (contents_.complaints.size() < max_warnings)
+    contents_.complaints.push_back(text.substr(0, max_text));
 }
 
 void Journal::on_drops(std::size_t node, std::string_view cause, std::uint64_t count) {
   const std::lock_guard lock(mutex_);
   const Key key{node, cause.substr(0, max_text)};
-  contents_.drops[contents_.drops.contains(key) || contents_.drops.size() < max_warnings ? key : Key{node, "other causes"}] += count;
+  contents_.drops[contents_.drops.contains(key) || contents_.drops.size() < max_warnings
+                      ? key
+                      : Key{node, "other causes"}] += count;
 }
 
 void Journal::on_arrival(Stamp stamp_ns, engine::Clock::time_point time) {

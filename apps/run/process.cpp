@@ -3,12 +3,16 @@
 #include <algorithm>
 #include <csignal>
 #include <cstdlib>
+#include <cstring>
 #include <fstream>
 #include <string>
 
 #include <malloc.h>
 #include <sched.h>
 #include <tbb/global_control.h>
+#include <unistd.h>
+
+#include "framework/runtime/engine.hpp"
 
 namespace plait::app {
 namespace {
@@ -50,6 +54,27 @@ const std::atomic<bool>& catch_interrupts() {
     if (signal != SIGHUP || before.sa_handler != SIG_IGN) sigaction(signal, &action, nullptr);
   }
   return is_interrupted;
+}
+
+void explain_crashes() {
+  struct sigaction action {};
+  action.sa_handler = [](int signal) {
+    if (const char* node = engine::running_node()) {
+      for (const char* text :
+           {"\nerror: node '", node,
+            "' crashed; with \"isolation\": \"process\" a run can outlast that\n"}) {
+        if (write(STDERR_FILENO, text, std::strlen(text)) < 0) break;
+      }
+    }
+    std::raise(signal);
+  };
+  action.sa_flags = static_cast<int>(SA_RESETHAND);
+  for (const int signal : {SIGSEGV, SIGABRT, SIGFPE, SIGBUS, SIGILL}) {
+    // A sanitizer's own handler says more.
+    struct sigaction before {};
+    if (sigaction(signal, nullptr, &before) == 0 && before.sa_handler == SIG_DFL)
+      sigaction(signal, &action, nullptr);
+  }
 }
 
 double peak_memory_mb() {

@@ -19,6 +19,9 @@ void keep_large_blocks();
 /// From now on, the first SIGINT, SIGTERM or SIGHUP sets the flag. A second ends the process.
 const std::atomic<bool>& catch_interrupts();
 
+/// From now on, a crash names its node before it takes its course.
+void explain_crashes();
+
 double peak_memory_mb();
 
 }  // namespace plait::app

@@ -41,7 +41,8 @@ Json nodes_of(const RunRecord& run) {
     if (!counts.left_out.empty()) node["left_out"] = counts.left_out;
     if (counts.failures > 0) node["failures"] = counts.failures;
   }
-  for (const auto& [key, count] : run.journal->drops) nodes[key.first]["dropped"][key.second] = count;
+  for (const auto& [key, count] : run.journal->drops)
+    nodes[key.first]["dropped"][key.second] = count;
   for (const auto& [key, json] : run.journal->results)
     nodes[key.first]["results"][key.second] = Json::parse(json);
   Json::object_t by_name;
@@ -82,9 +83,11 @@ Json edges_of(const RunRecord& run) {
 /// By the edge or the source that dropped them.
 std::map<std::string, std::uint64_t> drops_of(const RunRecord& run) {
   std::map<std::string, std::uint64_t> drops;
-  for (const auto& [key, count] : run.journal->drops) drops[fmt::format("{} ({})", run.graph.nodes[key.first].name, key.second)] = count;
+  for (const auto& [key, count] : run.journal->drops)
+    drops[fmt::format("{} ({})", run.graph.nodes[key.first].name, key.second)] = count;
   for (std::size_t i = 0; i < run.graph.edges.size(); ++i) {
-    if (run.result->edges[i].dropped > 0) drops[run.graph.input_name(run.graph.edges[i].to)] += run.result->edges[i].dropped;
+    if (run.result->edges[i].dropped > 0)
+      drops[run.graph.input_name(run.graph.edges[i].to)] += run.result->edges[i].dropped;
   }
   return drops;
 }
@@ -92,16 +95,21 @@ std::map<std::string, std::uint64_t> drops_of(const RunRecord& run) {
 Json live_of(const RunRecord& run) {
   Json live{{"dropped", drops_of(run)}, {"latency_ms", Json()}};
   if (const Latency& latency = run.journal->latency; !latency.empty())
-    live["latency_ms"] = {{"median", latency.quantile_ms(0.5)}, {"p99", latency.quantile_ms(0.99)}, {"max", latency.quantile_ms(1)}};
+    live["latency_ms"] = {{"median", latency.quantile_ms(0.5)},
+                          {"p99", latency.quantile_ms(0.99)},
+                          {"max", latency.quantile_ms(1)}};
   return live;
 }
 
 void add_live_rows(const RunRecord& run, Rows& rows) {
   if (const Latency& latency = run.journal->latency; !latency.empty())
-    rows.push_back({"Latency", fmt::format("median {:.1f} ms, 99 % within {:.1f} ms", latency.quantile_ms(0.5), latency.quantile_ms(0.99))});
+    rows.push_back({"Latency", fmt::format("median {:.1f} ms, 99 % within {:.1f} ms",
+                                           latency.quantile_ms(0.5), latency.quantile_ms(0.99))});
   std::vector<std::string> drops;
-  for (const auto& [place, count] : drops_of(run)) drops.push_back(fmt::format("{} at {}", count, place));
-  rows.push_back({"Dropped", drops.empty() ? "nothing" : fmt::format("{}", fmt::join(drops, ", "))});
+  for (const auto& [place, count] : drops_of(run))
+    drops.push_back(fmt::format("{} at {}", count, place));
+  rows.push_back(
+      {"Dropped", drops.empty() ? "nothing" : fmt::format("{}", fmt::join(drops, ", "))});
 }
 
 }  // namespace

@@ -69,10 +69,11 @@ Section graph_section(const RunRecord& run) {
     if (graph.nodes[edge.to.node].auxiliary || !engine::is_worth_drawing(graph, edge)) continue;
     section.graph.arrows.push_back(
         {edge.from.node, edge.to.node, edge.feedback,
-         fmt::format("{} → {} ({})\n{} messages, {} unused, {} dropped\nat most {} queued, {:.1f} MB",
-                     graph.output_name(edge.from), graph.input_name(edge.to),
-                     to_string(edge.timing), counts.received, counts.received - counts.used, counts.dropped,
-                     counts.peak_messages, static_cast<double>(counts.peak_bytes) / 1e6)});
+         fmt::format(
+             "{} → {} ({})\n{} messages, {} unused, {} dropped\nat most {} queued, {:.1f} MB",
+             graph.output_name(edge.from), graph.input_name(edge.to), to_string(edge.timing),
+             counts.received, counts.received - counts.used, counts.dropped, counts.peak_messages,
+             static_cast<double>(counts.peak_bytes) / 1e6)});
   }
   double busiest = 1e-9;
   for (const engine::NodeCounts& counts : run.result->nodes)

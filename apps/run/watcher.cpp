@@ -9,9 +9,14 @@
 namespace plait::app {
 
 Watcher::Watcher(const engine::Graph& graph, Sources sources, engine::ChangeBox& box)
-    : graph_(graph), sources_(std::move(sources)), box_(box), files_(sources_.files()), current_(graph.nodes) {
+    : graph_(graph),
+      sources_(std::move(sources)),
+      box_(box),
+      files_(sources_.files()),
+      current_(graph.nodes) {
   std::erase_if(current_, [](const engine::NodeSpec& node) { return node.auxiliary; });
-  thread_ = std::jthread([this, seen = read_times()](const std::stop_token& stop) { watch(stop, seen); });
+  thread_ =
+      std::jthread([this, seen = read_times()](const std::stop_token& stop) { watch(stop, seen); });
 }
 
 Watcher::Times Watcher::read_times() const {
@@ -23,7 +28,8 @@ Watcher::Times Watcher::read_times() const {
 
 void Watcher::watch(const std::stop_token& stop, Times seen) {
   // An editor saves in several steps, so the files must have come to rest.
-  for (Times before = seen; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::milliseconds(50))) {
+  for (Times before = seen; !stop.stop_requested();
+       std::this_thread::sleep_for(std::chrono::milliseconds(50))) {
     const Times now = read_times();
     if (std::exchange(before, now) != now || now == seen) continue;
     seen = now;
@@ -41,13 +47,18 @@ void Watcher::apply(const engine::Graph& edited) {
   std::vector<const engine::NodeSpec*> wanted;
   for (const engine::NodeSpec& node : current_) {
     const auto index = engine::index_of(edited.nodes, node.name);
-    if (!index || edited.nodes.size() != current_.size()) throw InputError("a running graph cannot gain or lose a node");
+    if (!index || edited.nodes.size() != current_.size())
+      throw InputError("a running graph cannot gain or lose a node");
     wanted.push_back(&edited.nodes[*index]);
   }
-  const auto differs = [&](std::size_t i) { return wanted[i]->type->name != current_[i].type->name || wanted[i]->params != current_[i].params; };
+  const auto differs = [&](std::size_t i) {
+    return wanted[i]->type->name != current_[i].type->name ||
+           wanted[i]->params != current_[i].params;
+  };
   for (std::size_t i = 0; i < wanted.size(); ++i) {
     std::string cause = differs(i) ? engine::hindrance_to_succeed(graph_, i, *wanted[i]->type) : "";
-    if (wanted[i]->supervision != current_[i].supervision) cause = "its isolation, on_failure and time_limit cannot change while it runs";
+    if (wanted[i]->supervision != current_[i].supervision)
+      cause = "its isolation, on_failure and time_limit cannot change while it runs";
     if (!cause.empty()) throw InputError(fmt::format("node '{}': {}", current_[i].name, cause));
   }
   check_edges(edited);
@@ -63,25 +74,31 @@ void Watcher::check_edges(const engine::Graph& edited) const {
     return graph.output_name(edge.from) + " to " + graph.input_name(edge.to);
   };
   const auto find_in = [&](const engine::Graph& graph, const std::string& wanted) {
-    const auto found = std::ranges::find(graph.edges, wanted, [&](const engine::EdgeSpec& edge) { return name(graph, edge); });
+    const auto found = std::ranges::find(
+        graph.edges, wanted, [&](const engine::EdgeSpec& edge) { return name(graph, edge); });
     return found != graph.edges.end() ? &*found : nullptr;
   };
   const auto is_swapped = [&](const engine::NodeSpec& node) {
-    return graph_.nodes[engine::index_of(graph_.nodes, node.name).value()].type->name != node.type->name;
+    return graph_.nodes[engine::index_of(graph_.nodes, node.name).value()].type->name !=
+           node.type->name;
   };
   for (const engine::EdgeSpec& edge : edited.edges) {
     const engine::EdgeSpec* old = find_in(graph_, name(edited, edge));
     const bool is_new_type = is_swapped(edited.nodes[edge.to.node]);
     if (old == nullptr && is_new_type && edited.input(edge.to).optional) {
-      sources_.complain(fmt::format("a running graph cannot gain the edge from {}; going on without it", name(edited, edge)));
-    } else if (old == nullptr || (!is_new_type && (old->timing != edge.timing || old->window_ns != edge.window_ns ||
-                                                   old->feedback != edge.feedback || old->limit != edge.limit || old->may_drop != edge.may_drop))) {
+      sources_.complain(fmt::format(
+          "a running graph cannot gain the edge from {}; going on without it", name(edited, edge)));
+    } else if (old == nullptr ||
+               (!is_new_type && (old->timing != edge.timing || old->window_ns != edge.window_ns ||
+                                 old->feedback != edge.feedback || old->limit != edge.limit ||
+                                 old->may_drop != edge.may_drop))) {
       throw InputError("a running graph cannot gain or change the edge from " + name(edited, edge));
     }
   }
   for (const engine::EdgeSpec& edge : graph_.edges) {
     const auto node = engine::index_of(edited.nodes, graph_.nodes[edge.to.node].name);
-    if (node && engine::index_of(edited.nodes[*node].type->inputs, graph_.input(edge.to).name) && find_in(edited, name(graph_, edge)) == nullptr)
+    if (node && engine::index_of(edited.nodes[*node].type->inputs, graph_.input(edge.to).name) &&
+        find_in(edited, name(graph_, edge)) == nullptr)
       throw InputError("a running graph cannot lose the edge from " + name(graph_, edge));
   }
 }

@@ -26,10 +26,13 @@ std::string as_word(const JsonValue& value, Faults& faults) {
   return word;
 }
 
-const std::vector<JsonValue>& list_of(const JsonValue& root, const char* key, bool is_required, Faults& faults) {
+const std::vector<JsonValue>& list_of(const JsonValue& root, const char* key, bool is_required,
+                                      Faults& faults) {
   static const std::vector<JsonValue> none;
-  const JsonValue* list = is_required ? root.required(key, JsonValue::Kind::array, faults) : root.optional(key, JsonValue::Kind::array, faults);
-  if (list != nullptr && list->items.empty() && is_required) faults.add(list->place, "the list is empty");
+  const JsonValue* list = is_required ? root.required(key, JsonValue::Kind::array, faults)
+                                      : root.optional(key, JsonValue::Kind::array, faults);
+  if (list != nullptr && list->items.empty() && is_required)
+    faults.add(list->place, "the list is empty");
   return list != nullptr ? list->items : none;
 }
 
@@ -38,13 +41,16 @@ std::vector<Settings> combine(std::vector<Settings> all, const JsonValue& owner,
   const JsonValue* set = owner.optional("set", JsonValue::Kind::object, faults);
   for (std::size_t i = 0; set != nullptr && i < set->items.size(); ++i) {
     const JsonValue& key = set->items[i];
-    const std::vector<JsonValue> values = key.kind == JsonValue::Kind::array ? key.items : std::vector{key};
+    const std::vector<JsonValue> values =
+        key.kind == JsonValue::Kind::array ? key.items : std::vector{key};
     if (values.empty() || all.size() * values.size() > most_runs) {
-      faults.add(key.place, values.empty() ? "the list is empty" : fmt::format("a sweep has at most {} runs", most_runs));
+      faults.add(key.place, values.empty() ? "the list is empty"
+                                           : fmt::format("a sweep has at most {} runs", most_runs));
       break;
     }
     for (const Settings& before : std::exchange(all, {})) {
-      for (const JsonValue& value : values) all.emplace_back(before).push_back(key.key + "=" + as_word(value, faults));
+      for (const JsonValue& value : values)
+        all.emplace_back(before).push_back(key.key + "=" + as_word(value, faults));
     }
   }
   return all;
@@ -53,10 +59,13 @@ std::vector<Settings> combine(std::vector<Settings> all, const JsonValue& owner,
 /// Runs start in the folder of the sweep's file, where its paths are relative to.
 std::string identify(const SweepRun& run) {
   boost::crc_optimal<64, 0x42F0E1EBA9EA3693> sum;
-  const auto add = [&](const std::string& text) { sum.process_bytes(text.c_str(), text.size() + 1); };
+  const auto add = [&](const std::string& text) {
+    sum.process_bytes(text.c_str(), text.size() + 1);
+  };
   for (const std::string& word : run.words) add(word);
   try {
-    for (const std::filesystem::path& file : pipeline_files(run.pipeline)) add(read_bytes(file, 16U << 20U));
+    for (const std::filesystem::path& file : pipeline_files(run.pipeline))
+      add(read_bytes(file, 16U << 20U));
   } catch (const InputError& error) {
     add(error.what());  // The run will say so too, and get a marked row.
   }
@@ -66,31 +75,37 @@ std::string identify(const SweepRun& run) {
 void add_runs(SweepRun run, const JsonValue& root, SweepPlan& plan, Faults& faults) {
   std::vector<std::optional<std::string>> seeds;
   for (const JsonValue& seed : list_of(root, "seeds", false, faults)) {
-    if (seed.expect(JsonValue::Kind::number, faults) && run.input.starts_with("sim:")) seeds.emplace_back(seed.text);
+    if (seed.expect(JsonValue::Kind::number, faults) && run.input.starts_with("sim:"))
+      seeds.emplace_back(seed.text);
   }
   if (seeds.empty()) seeds.emplace_back();
   for (const std::optional<std::string>& seed : seeds) {
     run.seed = seed;
     run.words.clear();
-    for (const JsonValue& option : list_of(root, "options", false, faults)) run.words.push_back(as_word(option, faults));
+    for (const JsonValue& option : list_of(root, "options", false, faults))
+      run.words.push_back(as_word(option, faults));
     for (const std::string& setting : run.settings) run.words.push_back("--set=" + setting);
     if (seed) run.words.push_back("--set=input.seed=" + *seed);
     run.words.insert(run.words.end(), {"--", run.pipeline, run.input});
     faults.throw_if_any();
-    if (plan.runs.size() == most_runs) throw InputError(fmt::format("{}: a sweep has at most {} runs", *root.place.file, most_runs));
+    if (plan.runs.size() == most_runs)
+      throw InputError(fmt::format("{}: a sweep has at most {} runs", *root.place.file, most_runs));
     plan.runs.push_back(run);
     plan.runs.back().id = identify(run);
   }
 }
 
-void add_pipeline(const JsonValue& written, const JsonValue& root, SweepPlan& plan, Faults& faults) {
+void add_pipeline(const JsonValue& written, const JsonValue& root, SweepPlan& plan,
+                  Faults& faults) {
   const bool is_object = written.kind == JsonValue::Kind::object;
   written.allow_only({"pipeline", "set"}, faults);
-  const JsonValue* name = is_object ? written.required("pipeline", JsonValue::Kind::text, faults) : &written;
+  const JsonValue* name =
+      is_object ? written.required("pipeline", JsonValue::Kind::text, faults) : &written;
   if (name == nullptr || !name->expect(JsonValue::Kind::text, faults)) return;
   for (const Settings& settings : combine(combine({{}}, root, faults), written, faults)) {
     for (const JsonValue& input : list_of(root, "inputs", true, faults)) {
-      if (input.expect(JsonValue::Kind::text, faults)) add_runs({name->text, input.text, settings}, root, plan, faults);
+      if (input.expect(JsonValue::Kind::text, faults))
+        add_runs({name->text, input.text, settings}, root, plan, faults);
     }
     faults.throw_if_any();
   }
@@ -102,17 +117,25 @@ SweepPlan read_sweep(const std::filesystem::path& file) {
   Faults faults;
   const JsonValue root = read_json(file, faults);
   if (!root.expect(JsonValue::Kind::object, faults)) faults.throw_if_any();
-  root.allow_only({"plait_sweep", "description", "pipelines", "inputs", "set", "seeds", "options", "rank_by", "slurm"}, faults);
-  if (const JsonValue* format = root.required("plait_sweep", JsonValue::Kind::number, faults); format != nullptr && format->number != 1)
+  root.allow_only({"plait_sweep", "description", "pipelines", "inputs", "set", "seeds", "options",
+                   "rank_by", "slurm"},
+                  faults);
+  if (const JsonValue* format = root.required("plait_sweep", JsonValue::Kind::number, faults);
+      format != nullptr && format->number != 1)
     faults.add(format->place, "this Plait reads sweeps of version 1, not " + format->text);
   SweepPlan plan;
   if (const JsonValue* figure = root.optional("rank_by", JsonValue::Kind::text, faults)) {
-    plan.rank_by = static_cast<std::size_t>(std::ranges::find(sweep_figures, figure->text) - sweep_figures.begin());
-    if (plan.rank_by == sweep_figures.size()) faults.add(figure->place, fmt::format("unknown figure '{}'{}", figure->text, suggest(figure->text, sweep_figures)));
+    plan.rank_by = static_cast<std::size_t>(std::ranges::find(sweep_figures, figure->text) -
+                                            sweep_figures.begin());
+    if (plan.rank_by == sweep_figures.size())
+      faults.add(figure->place, fmt::format("unknown figure '{}'{}", figure->text,
+                                            suggest(figure->text, sweep_figures)));
   }
-  for (const JsonValue& option : list_of(root, "slurm", false, faults)) plan.slurm_options.push_back(as_word(option, faults));
+  for (const JsonValue& option : list_of(root, "slurm", false, faults))
+    plan.slurm_options.push_back(as_word(option, faults));
   std::filesystem::current_path(std::filesystem::absolute(file).parent_path());
-  for (const JsonValue& pipeline : list_of(root, "pipelines", true, faults)) add_pipeline(pipeline, root, plan, faults);
+  for (const JsonValue& pipeline : list_of(root, "pipelines", true, faults))
+    add_pipeline(pipeline, root, plan, faults);
   faults.throw_if_any();
   std::set<std::string> seen;
   std::erase_if(plan.runs, [&](const SweepRun& run) { return !seen.insert(run.id).second; });

@@ -23,7 +23,8 @@ struct SweepPlan {
   std::vector<std::string> slurm_options;
 };
 
-inline const std::vector<std::string> sweep_figures{"ate_rmse_m", "t_rel_percent", "drift_percent", "seconds", "peak_memory_mb"};
+inline const std::vector<std::string> sweep_figures{"ate_rmse_m", "t_rel_percent", "drift_percent",
+                                                    "seconds", "peak_memory_mb"};
 
 /// Faults are InputErrors.
 SweepPlan read_sweep(const std::filesystem::path& file);

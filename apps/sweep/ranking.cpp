@@ -17,11 +17,14 @@ Json median_figure(const std::vector<Json>& outcomes, const std::string& figure)
     if (owner.contains(figure) && owner[figure].is_number()) values.push_back(owner[figure]);
   }
   std::ranges::sort(values);
-  return values.empty() ? Json() : Json((values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2);
+  return values.empty() ? Json()
+                        : Json((values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2);
 }
 
 Json row_of(const std::vector<const SweepRun*>& runs, const std::vector<Json>& outcomes) {
-  Json row{{"input", runs[0]->input}, {"rank", Json()}, {"pipeline", runs[0]->pipeline},
+  Json row{{"input", runs[0]->input},
+           {"rank", Json()},
+           {"pipeline", runs[0]->pipeline},
            {"settings", fmt::format("{}", fmt::join(runs[0]->settings, " "))}};
   std::vector<std::string> seeds;
   std::vector<std::string> folders;
@@ -31,18 +34,22 @@ Json row_of(const std::vector<const SweepRun*>& runs, const std::vector<Json>& o
   }
   row["seeds"] = fmt::format("{}", fmt::join(seeds, " "));
   row["status"] = outcomes[0]["status"];
-  for (const std::string& figure : sweep_figures) row[figure] = row["status"] == "done" ? median_figure(outcomes, figure) : Json();
+  for (const std::string& figure : sweep_figures)
+    row[figure] = row["status"] == "done" ? median_figure(outcomes, figure) : Json();
   row["message"] = outcomes[0].value("message", Json());
   row["folders"] = fmt::format("{}", fmt::join(folders, " "));
   return row;
 }
 
 /// Of runs that differ only in their seeds.
-void add_rows(std::span<const SweepRun> runs, const std::filesystem::path& sweep, std::vector<Json>& rows) {
+void add_rows(std::span<const SweepRun> runs, const std::filesystem::path& sweep,
+              std::vector<Json>& rows) {
   std::vector<const SweepRun*> done;
   std::vector<Json> outcomes;
   for (const SweepRun& run : runs) {
-    Json outcome = outcome_of(sweep / "runs" / run.id).value_or(Json{{"status", "unfinished"}, {"message", "run the sweep again to resume it"}});
+    Json outcome = outcome_of(sweep / "runs" / run.id)
+                       .value_or(Json{{"status", "unfinished"},
+                                      {"message", "run the sweep again to resume it"}});
     if (outcome["status"] != "done") {
       rows.push_back(row_of({&run}, std::vector(1, outcome)));
       continue;
@@ -57,7 +64,11 @@ std::string csv_cell(const Json& value) {
   if (!value.is_string()) return value.is_null() ? "" : dump(value);
   const auto& text = value.get_ref<const std::string&>();
   const std::size_t first = text.find_first_not_of(' ');
-  std::string cell = first != std::string::npos && std::string_view("=+-@\t\r\n").find(text[first]) != std::string_view::npos ? "\"'" : "\"";
+  std::string cell =
+      first != std::string::npos &&
+              std::string_view("=+-@\t\r\n").find(text[first]) != std::string_view::npos
+          ? "\"'"
+          : "\"";
   for (const char c : text) cell.append(c == '"' ? 2 : 1, c);
   return cell + '"';
 }
@@ -69,7 +80,8 @@ Json rank_runs(const SweepPlan& plan, const std::filesystem::path& sweep) {
   std::map<std::string, std::vector<Json>> by_input;
   for (auto first = plan.runs.begin(); first != plan.runs.end();) {
     const auto end = std::find_if(first, plan.runs.end(), [&](const SweepRun& run) {
-      return std::tie(run.input, run.pipeline, run.settings) != std::tie(first->input, first->pipeline, first->settings);
+      return std::tie(run.input, run.pipeline, run.settings) !=
+             std::tie(first->input, first->pipeline, first->settings);
     });
     if (!by_input.contains(first->input)) inputs.push_back(first->input);
     add_rows({first, end}, sweep, by_input[first->input]);
@@ -79,7 +91,8 @@ Json rank_runs(const SweepPlan& plan, const std::filesystem::path& sweep) {
   Json ranking = Json::array();
   for (const std::string& input : inputs) {
     std::ranges::stable_sort(by_input[input], {}, [&](const Json& row) {
-      return std::pair(row["status"] != "done", row[figure].is_null() ? HUGE_VAL : row[figure].get<double>());
+      return std::pair(row["status"] != "done",
+                       row[figure].is_null() ? HUGE_VAL : row[figure].get<double>());
     });
     for (int rank = 0; Json & row : by_input[input]) {
       if (!row[figure].is_null()) row["rank"] = ++rank;
@@ -90,7 +103,8 @@ Json rank_runs(const SweepPlan& plan, const std::filesystem::path& sweep) {
 }
 
 Rows ranking_table(const Json& ranking) {
-  Rows rows{{"Input", "Rank", "Pipeline", "Settings", "Seeds", "Status", "ATE (m)", "KITTI (%)", "Drift (%)", "Seconds", "MB", ""}};
+  Rows rows{{"Input", "Rank", "Pipeline", "Settings", "Seeds", "Status", "ATE (m)", "KITTI (%)",
+             "Drift (%)", "Seconds", "MB", ""}};
   for (const Json& row : ranking) {
     std::vector<std::string>& cells = rows.emplace_back();
     for (const auto& [key, value] : row.items()) {
@@ -108,7 +122,8 @@ std::string ranking_csv(const Json& ranking) {
   std::string text;
   for (const auto& [key, value] : ranking.front().items()) text += (text.empty() ? "" : ",") + key;
   for (const Json& row : ranking) {
-    for (const char* separator = "\r\n"; const Json& value : row) text += std::exchange(separator, ",") + csv_cell(value);
+    for (const char* separator = "\r\n"; const Json& value : row)
+      text += std::exchange(separator, ",") + csv_cell(value);
   }
   return text + "\r\n";
 }

@@ -17,33 +17,40 @@ namespace plait::app {
 namespace {
 
 engine::Descriptor open_to_write(const std::filesystem::path& file, int flags) {
-  return {open(file.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC | flags, 0666), ("cannot write " + file.string()).c_str()};
+  return {open(file.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC | flags, 0666),
+          ("cannot write " + file.string()).c_str()};
 }
 
 std::filesystem::path task_of_array(const std::filesystem::path& list) {
   const char* index = std::getenv("SLURM_ARRAY_TASK_ID");
   if (index == nullptr) throw InputError("SLURM_ARRAY_TASK_ID is not set");
-  return list.parent_path() / "runs" / Json::parse(std::ifstream(list)).at(std::stoul(index)).get<std::string>();
+  return list.parent_path() / "runs" /
+         Json::parse(std::ifstream(list)).at(std::stoul(index)).get<std::string>();
 }
 
 bool was_stopped(int status) {
   if (!WIFSIGNALED(status)) return WEXITSTATUS(status) == 130;
-  return WTERMSIG(status) == SIGKILL || WTERMSIG(status) == SIGTERM || WTERMSIG(status) == SIGINT || WTERMSIG(status) == SIGHUP;
+  return WTERMSIG(status) == SIGKILL || WTERMSIG(status) == SIGTERM || WTERMSIG(status) == SIGINT ||
+         WTERMSIG(status) == SIGHUP;
 }
 
 }  // namespace
 
 void write_whole(const std::filesystem::path& file, const std::string& content) {
-  const std::filesystem::path draft = file.parent_path() / fmt::format(".{}.partial", file.filename().string());
+  const std::filesystem::path draft =
+      file.parent_path() / fmt::format(".{}.partial", file.filename().string());
   if (!(std::ofstream(draft, std::ios::binary) << content << std::flush))
     throw std::system_error(errno, std::generic_category(), "cannot write " + file.string());
   rename(draft, file);
 }
 
-std::filesystem::path write_task(const std::filesystem::path& sweep, const SweepRun& run, unsigned threads) {
+std::filesystem::path write_task(const std::filesystem::path& sweep, const SweepRun& run,
+                                 unsigned threads) {
   std::filesystem::path task = sweep / "runs" / run.id;
   create_directories(task);
-  write_whole(task / "task.json", dump({{"folder", std::filesystem::current_path().string()}, {"threads", threads}, {"words", run.words}}));
+  write_whole(task / "task.json", dump({{"folder", std::filesystem::current_path().string()},
+                                        {"threads", threads},
+                                        {"words", run.words}}));
   return task;
 }
 
@@ -61,12 +68,18 @@ int run_task(std::filesystem::path task) {
   const std::atomic<bool>& is_interrupted = catch_interrupts();
   const Json order = Json::parse(std::ifstream(task / "task.json"));
   std::filesystem::current_path(order["folder"].get<std::string>());
-  std::vector<std::string> words{engine::own_executable(), "run", "--json", "--force", "--output=" + task.string(), "--threads=" + dump(order["threads"])};
+  std::vector<std::string> words{engine::own_executable(),
+                                 "run",
+                                 "--json",
+                                 "--force",
+                                 "--output=" + task.string(),
+                                 "--threads=" + dump(order["threads"])};
   for (const Json& word : order["words"]) words.push_back(word);
 
   const engine::Descriptor log = open_to_write(task / "log.txt", O_TRUNC);
   const engine::Descriptor answer = open_to_write(task / ".answer", O_TRUNC);
-  engine::ChildProcess run(words, {{{STDOUT_FILENO, answer.get()}, {STDERR_FILENO, log.get()}, {3, lock.get()}}});
+  engine::ChildProcess run(
+      words, {{{STDOUT_FILENO, answer.get()}, {STDERR_FILENO, log.get()}, {3, lock.get()}}});
   std::optional<int> status;
   while (!status && !is_interrupted) status = run.wait(std::chrono::milliseconds(50));
   if (!status || was_stopped(*status)) return 130;
@@ -75,8 +88,14 @@ int run_task(std::filesystem::path task) {
   if (!record.is_object()) record = Json::parse(std::ifstream(task / "run.json"), nullptr, false);
   if (!record.is_object() || record.value("status", "running") == "running")
     record = {{"status", "failed"}, {"message", "its process " + engine::describe_end(*status)}};
+  for (const Json& node : record.value("nodes", Json::object())) {
+    if (record["status"] == "done" && node.contains("failures"))
+      record.update({{"status", "incomplete"},
+                     {"message", "it went on after a node had failed; see its log.txt"}});
+  }
   Json outcome = Json::object();
-  for (const char* key : {"status", "message", "poses", "errors", "seconds", "peak_memory_mb"}) outcome[key] = record.value(key, Json());
+  for (const char* key : {"status", "message", "poses", "errors", "seconds", "peak_memory_mb"})
+    outcome[key] = record.value(key, Json());
   write_whole(task / "outcome.json", dump(outcome));
   return 0;
 }

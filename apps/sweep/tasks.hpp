@@ -21,7 +21,8 @@ int run_task(std::filesystem::path task);
 std::optional<Json> outcome_of(const std::filesystem::path& task);
 
 /// Returns the task's folder.
-std::filesystem::path write_task(const std::filesystem::path& sweep, const SweepRun& run, unsigned threads);
+std::filesystem::path write_task(const std::filesystem::path& sweep, const SweepRun& run,
+                                 unsigned threads);
 
 /// So that a reader finds all of it or nothing.
 void write_whole(const std::filesystem::path& file, const std::string& content);

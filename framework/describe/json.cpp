@@ -47,17 +47,20 @@ Json describe(const Graph& graph, const EdgeSpec& edge) {
 
 Json describe_use(const NodeType& type, const std::vector<ParamValue>& params) {
   Json json{{"type", type.name}};
-  for (std::size_t i = 0; i < params.size(); ++i) json["params"][type.params[i].name] = describe(type.params[i], params[i]);
+  for (std::size_t i = 0; i < params.size(); ++i)
+    json["params"][type.params[i].name] = describe(type.params[i], params[i]);
   return json;
 }
 
 Json describe(const NodeSpec& node) {
   Json json = describe_use(*node.type, node.params);
-  if (node.supervision.is_isolated) json.update({{"isolation", "process"}, {"time_limit", node.supervision.time_limit}});
+  if (node.supervision.is_isolated)
+    json.update({{"isolation", "process"}, {"time_limit", node.supervision.time_limit}});
   if (node.supervision.on_failure != OnFailure::stop)
     json["on_failure"] = failure_policies.at(static_cast<std::size_t>(node.supervision.on_failure));
   for (const NodeChange& change : node.changes)
-    json["changes"].emplace_back(describe_use(*change.type, change.params))["stamp_ns"] = change.stamp_ns;
+    json["changes"].emplace_back(describe_use(*change.type, change.params))["stamp_ns"] =
+        change.stamp_ns;
   return json;
 }
 

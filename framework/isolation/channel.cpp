@@ -15,7 +15,8 @@ constexpr std::size_t least_shared = 16'384;
 
 void Channel::wait_until_ready(short event) const {
   for (pollfd watched{socket_.get(), event, 0};;) {
-    const auto left = std::chrono::ceil<std::chrono::milliseconds>(std::min<Clock::duration>(deadline - Clock::now(), std::chrono::hours(1)));
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(
+        std::min<Clock::duration>(deadline - Clock::now(), std::chrono::hours(1)));
     if (poll(&watched, 1, static_cast<int>(std::max<std::int64_t>(left.count(), 0))) > 0) return;
     if (Clock::now() >= deadline) throw ChannelError(true);
   }
@@ -23,10 +24,12 @@ void Channel::wait_until_ready(short event) const {
 
 void Channel::send(const Frame& frame) {
   const std::size_t size = frame.bytes().size();
-  const std::string whole = std::string(reinterpret_cast<const char*>(&size), sizeof size) + frame.bytes();
+  const std::string whole =
+      std::string(reinterpret_cast<const char*>(&size), sizeof size) + frame.bytes();
   const std::lock_guard lock(sending_);
   for (std::string_view left = whole; !left.empty();) {
-    const ssize_t sent = ::send(socket_.get(), left.data(), left.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
+    const ssize_t sent =
+        ::send(socket_.get(), left.data(), left.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
     if (sent < 0 && errno != EAGAIN && errno != EINTR) throw ChannelError(false);
     sent < 0 ? wait_until_ready(POLLOUT) : left.remove_prefix(static_cast<std::size_t>(sent));
   }

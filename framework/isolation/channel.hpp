@@ -14,7 +14,19 @@
 
 namespace plait::engine {
 
-enum class FrameKind : std::uint8_t { create, call, done, log, progress, result, plot, picture, row, drops, path };
+enum class FrameKind : std::uint8_t {
+  create,
+  call,
+  done,
+  log,
+  progress,
+  result,
+  plot,
+  picture,
+  row,
+  drops,
+  path
+};
 
 /// Plain values and texts, read in the order in which they were put.
 class Frame {
@@ -23,8 +35,7 @@ class Frame {
   explicit Frame(std::string bytes) : bytes_(std::move(bytes)) {}
 
   template <class T>
-  requires std::is_arithmetic_v<T> || std::is_enum_v<T>
-  Frame& put(T value) {
+  requires std::is_arithmetic_v<T> || std::is_enum_v<T> Frame& put(T value) {
     bytes_.append(reinterpret_cast<const char*>(&value), sizeof value);
     return *this;
   }
@@ -58,7 +69,8 @@ class Frame {
 /// The other side has gone, or has not answered in time.
 class ChannelError : public std::runtime_error {
  public:
-  explicit ChannelError(bool is_late) : std::runtime_error("the channel broke"), is_timeout(is_late) {}
+  explicit ChannelError(bool is_late)
+      : std::runtime_error("the channel broke"), is_timeout(is_late) {}
   bool is_timeout;
 };
 

@@ -14,24 +14,29 @@
 
 namespace plait::engine {
 
-ChildProcess::ChildProcess(std::vector<std::string> words, const Options& options) : has_own_group_(options.has_own_group) {
+ChildProcess::ChildProcess(std::vector<std::string> words, const Options& options)
+    : has_own_group_(options.has_own_group) {
   // Copies with high numbers, so that none is overwritten before its turn.
   constexpr int high = 64;
   std::vector<Descriptor> copies;
   copies.reserve(options.descriptors.size());
-  for (const auto& [theirs, ours] : options.descriptors) copies.emplace_back(fcntl(ours, F_DUPFD_CLOEXEC, high), "cannot copy a descriptor");
+  for (const auto& [theirs, ours] : options.descriptors)
+    copies.emplace_back(fcntl(ours, F_DUPFD_CLOEXEC, high), "cannot copy a descriptor");
   posix_spawn_file_actions_t actions;
   posix_spawn_file_actions_init(&actions);
-  for (std::size_t i = 0; const auto& [theirs, ours] : options.descriptors) posix_spawn_file_actions_adddup2(&actions, copies[i++].get(), theirs);
+  for (std::size_t i = 0; const auto& [theirs, ours] : options.descriptors)
+    posix_spawn_file_actions_adddup2(&actions, copies[i++].get(), theirs);
   posix_spawnattr_t attributes;
   posix_spawnattr_init(&attributes);
   posix_spawnattr_setflags(&attributes, has_own_group_ ? POSIX_SPAWN_SETPGROUP : 0);
   std::vector<char*> pointers(words.size() + 1);
   std::ranges::transform(words, pointers.begin(), [](std::string& word) { return word.data(); });
-  const int error = posix_spawnp(&id_, pointers[0], &actions, &attributes, pointers.data(), environ);
+  const int error =
+      posix_spawnp(&id_, pointers[0], &actions, &attributes, pointers.data(), environ);
   posix_spawnattr_destroy(&attributes);
   posix_spawn_file_actions_destroy(&actions);
-  if (error != 0) throw std::system_error(error, std::generic_category(), "cannot start " + words[0]);
+  if (error != 0)
+    throw std::system_error(error, std::generic_category(), "cannot start " + words[0]);
 }
 
 ChildProcess::~ChildProcess() {
@@ -44,10 +49,12 @@ void ChildProcess::signal(int number) const {
 }
 
 std::optional<int> ChildProcess::wait(Clock::duration patience) {
-  for (const Clock::time_point begin = Clock::now(); !status_; std::this_thread::sleep_for(std::chrono::milliseconds(1))) {
+  for (const Clock::time_point begin = Clock::now(); !status_;
+       std::this_thread::sleep_for(std::chrono::milliseconds(1))) {
     // Until it is reaped, its id and its group's cannot become another's.
     siginfo_t ended{};
-    if (waitid(P_PID, static_cast<id_t>(id_), &ended, WEXITED | WNOHANG | WNOWAIT) != 0 || ended.si_pid != 0) {
+    if (waitid(P_PID, static_cast<id_t>(id_), &ended, WEXITED | WNOHANG | WNOWAIT) != 0 ||
+        ended.si_pid != 0) {
       if (has_own_group_ && ended.si_pid != 0) signal(SIGKILL);
       waitpid(id_, &status_.emplace(), 0);
     }
@@ -57,10 +64,16 @@ std::optional<int> ChildProcess::wait(Clock::duration patience) {
 }
 
 std::string describe_end(int status) {
-  return WIFSIGNALED(status) ? fmt::format("was killed by signal {} ({})", WTERMSIG(status), strsignal(WTERMSIG(status)))
+  return WIFSIGNALED(status) ? fmt::format("was killed by signal {} ({})", WTERMSIG(status),
+                                           strsignal(WTERMSIG(status)))
                              : fmt::format("ended with status {}", WEXITSTATUS(status));
 }
 
-std::string own_executable() { return std::filesystem::read_symlink("/proc/self/exe").string(); }
+std::string own_executable() {
+  constexpr const char* link = "/proc/self/exe";
+  std::error_code replaced;
+  const std::filesystem::path file = std::filesystem::read_symlink(link);
+  return equivalent(file, link, replaced) ? file.string() : link;
+}
 
 }  // namespace plait::engine

@@ -41,7 +41,7 @@ class ChildProcess {
 /// "was killed by signal 11 (Segmentation fault)", or "ended with status 3".
 std::string describe_end(int status);
 
-/// The file of the running program.
+/// The file of the running program, also if another has since taken its place.
 std::string own_executable();
 
 }  // namespace plait::engine

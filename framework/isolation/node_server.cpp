@@ -21,17 +21,21 @@ class ForwardingObserver : public Observer {
   void on_log(std::size_t /*node*/, bool is_warning, std::string_view text) override {
     channel_.send(Frame(FrameKind::log).put(text).put(is_warning));
   }
-  void on_progress(std::size_t /*node*/, double share) override { channel_.send(Frame(FrameKind::progress).put("").put(share)); }
+  void on_progress(std::size_t /*node*/, double share) override {
+    channel_.send(Frame(FrameKind::progress).put("").put(share));
+  }
   void on_result(std::size_t /*node*/, std::string_view key, std::string_view json) override {
     channel_.send(Frame(FrameKind::result).put(key).put(json));
   }
-  void on_plot(std::size_t /*node*/, std::string_view chart, std::string_view line, Stamp stamp_ns, double value) override {
+  void on_plot(std::size_t /*node*/, std::string_view chart, std::string_view line, Stamp stamp_ns,
+               double value) override {
     channel_.send(Frame(FrameKind::plot).put(chart).put(line).put(stamp_ns).put(value));
   }
   void on_picture(std::size_t /*node*/, std::string_view title, std::string_view bytes) override {
     channel_.send(Frame(FrameKind::picture).put(title).put(bytes));
   }
-  void on_row(std::size_t /*node*/, std::string_view title, const std::vector<std::string>& cells) override {
+  void on_row(std::size_t /*node*/, std::string_view title,
+              const std::vector<std::string>& cells) override {
     Frame frame(FrameKind::row);
     frame.put(title).put(cells.size());
     for (const std::string& cell : cells) frame.put(cell);
@@ -78,7 +82,8 @@ class NodeServer {
  private:
   static Descriptor inherit(int index) {
     const int number = first_channel_descriptor + index;
-    return {fcntl(number, F_SETFD, FD_CLOEXEC) == 0 ? number : -1, "only the engine can start a node's process"};
+    return {fcntl(number, F_SETFD, FD_CLOEXEC) == 0 ? number : -1,
+            "only the engine can start a node's process"};
   }
 
   NodeSetup read_setup(Frame& request) {
@@ -89,20 +94,25 @@ class NodeServer {
     std::map<std::string, std::string> texts;
     for (std::size_t left = request.count(); left > 0; --left) {
       const std::string name(request.text());
-      ParamValue value{request.get<std::int64_t>(), request.get<double>(), std::string(request.text())};
+      ParamValue value{request.get<std::int64_t>(), request.get<double>(),
+                       std::string(request.text())};
       value.numbers.resize(request.count());
       for (double& number : value.numbers) number = request.get<double>();
       texts[name] = setup.params.emplace_back(std::move(value)).text;
     }
     setup.type = &loader_.node_type(type_name);
     if (setup.type->depends_on_params)
-      setup.type = &loader_.specialise(*setup.type, [&](const ParamInfo& info) { return texts[info.name]; });
+      setup.type =
+          &loader_.specialise(*setup.type, [&](const ParamInfo& info) { return texts[info.name]; });
     setup.inputs.resize(request.count());
     for (std::vector<NodeSetup::Feed>& input : setup.inputs) {
-      for (std::size_t left = request.count(); left > 0; --left) input.push_back({std::string(request.text()), &views_.emplace_back()});
+      for (std::size_t left = request.count(); left > 0; --left)
+        input.push_back({std::string(request.text()), &views_.emplace_back()});
     }
-    for (std::size_t left = request.count(); left > 0; --left) setup.wired.push_back(request.flag());
-    if (setup.params.size() != setup.type->params.size() || setup.inputs.size() != setup.type->inputs.size() ||
+    for (std::size_t left = request.count(); left > 0; --left)
+      setup.wired.push_back(request.flag());
+    if (setup.params.size() != setup.type->params.size() ||
+        setup.inputs.size() != setup.type->inputs.size() ||
         setup.wired.size() != setup.type->outputs.size())
       throw InputError(type_name + " has changed its declaration since the run began");
     return setup;
@@ -118,7 +128,8 @@ class NodeServer {
       view.resize(request.count());
       for (plait_sample& sample : view) {
         sample.stamp_ns = request.get<Stamp>();
-        const plait_type type{type_names_.emplace(request.text()).first->c_str(), request.get<std::uint32_t>()};
+        const plait_type type{type_names_.emplace(request.text()).first->c_str(),
+                              request.get<std::uint32_t>()};
         sample.message = channel_.get_payload(request, type);
         held.push_back(Held::adopt(sample));
       }
@@ -132,17 +143,22 @@ class NodeServer {
     Frame frame(FrameKind::done);
     frame.put(node.failure.has_value());
     if (node.failure) {
-      channel_.send(frame.put(node.failure->message).put(node.failure->cause).put(node.failure->is_bad_input));
+      channel_.send(frame.put(node.failure->message)
+                        .put(node.failure->cause)
+                        .put(node.failure->is_bad_input));
       return false;
     }
     frame.put(node.is_live).put(node.outbox.is_last).put(node.outbox.age_ns);
     for (std::size_t port = 0; port < node.absences.size(); ++port) {
-      frame.put(node.outbox.bounds_ns[port]).put(node.emitted[port]).put(node.absences[port].has_value());
+      frame.put(node.outbox.bounds_ns[port])
+          .put(node.emitted[port])
+          .put(node.absences[port].has_value());
       if (node.absences[port]) frame.put(*node.absences[port]);
     }
     frame.put(node.outbox.letters.size());
     for (const Outbox::Letter& letter : std::exchange(node.outbox.letters, {}))
-      channel_.put_payload(frame.put(letter.output).put(letter.sample.stamp_ns()), *letter.sample.message());
+      channel_.put_payload(frame.put(letter.output).put(letter.sample.stamp_ns()),
+                           *letter.sample.message());
     channel_.send(frame);
     return true;
   }

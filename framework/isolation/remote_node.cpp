@@ -28,8 +28,10 @@ void RemoteNode::launch() {
   Descriptor ours(memfd_create("plait", MFD_CLOEXEC), "cannot make shared memory");
   Descriptor theirs(memfd_create("plait", MFD_CLOEXEC), "cannot make shared memory");
   constexpr int first = first_channel_descriptor;
-  child_.emplace(std::vector<std::string>{own_executable(), serve_node_word, setup.name},
-                 ChildProcess::Options{{{first, far.get()}, {first + 1, ours.get()}, {first + 2, theirs.get()}}, true});
+  child_.emplace(
+      std::vector<std::string>{own_executable(), serve_node_word, setup.name},
+      ChildProcess::Options{
+          {{first, far.get()}, {first + 1, ours.get()}, {first + 2, theirs.get()}}, true});
   channel_.emplace(std::move(near), std::move(ours), std::move(theirs));
   observer_.on_log(setup.index, false, fmt::format("runs in process {}", child_->id()));
 }
@@ -38,9 +40,18 @@ void RemoteNode::create() {
   exchange("cannot start", [&] {
     launch();
     Frame request(FrameKind::create);
-    request.put(threads_).put(setup.name).put(setup.type->name).put(setup.type->library_file).put(setup.file_prefix).put(setup.params.size());
+    request.put(threads_)
+        .put(setup.name)
+        .put(setup.type->name)
+        .put(setup.type->library_file)
+        .put(setup.file_prefix)
+        .put(setup.params.size());
     for (std::size_t i = 0; const ParamValue& value : setup.params) {
-      request.put(setup.type->params[i++].name).put(value.integer).put(value.number).put(value.text).put(value.numbers.size());
+      request.put(setup.type->params[i++].name)
+          .put(value.integer)
+          .put(value.number)
+          .put(value.text)
+          .put(value.numbers.size());
       for (const double number : value.numbers) request.put(number);
     }
     request.put(setup.inputs.size());
@@ -56,7 +67,8 @@ void RemoteNode::create() {
 
 void RemoteNode::call(const Task& task) {
   std::string when = task.is_finish() ? "failed while finishing" : "failed";
-  if (!task.is_finish() && task.stamp_ns != stamp_start) when += " at stamp " + format_stamp(task.stamp_ns);
+  if (!task.is_finish() && task.stamp_ns != stamp_start)
+    when += " at stamp " + format_stamp(task.stamp_ns);
   exchange(when, [&] {
     Frame request(FrameKind::call);
     request.put(task.stamp_ns);
@@ -64,7 +76,8 @@ void RemoteNode::call(const Task& task) {
       for (const NodeSetup::Feed& feed : input) {
         request.put(feed.view->size());
         for (const auto& [stamp_ns, message] : *feed.view)
-          channel_->put_payload(request.put(stamp_ns).put(message->type.name).put(message->type.version), *message);
+          channel_->put_payload(
+              request.put(stamp_ns).put(message->type.name).put(message->type.version), *message);
       }
     }
     return request;
@@ -88,8 +101,11 @@ void RemoteNode::exchange(const std::string& when, const MakeRequest& make_reque
     }
   } catch (const ChannelError& error) {
     const std::optional<int> status = child_->wait(std::chrono::seconds(error.is_timeout ? 0 : 2));
-    failure = setup.failure(when, status ? "its process " + describe_end(*status)
-                                         : fmt::format("it did not return within its time_limit of {} s", seconds), false);
+    failure = setup.failure(
+        when,
+        status ? "its process " + describe_end(*status)
+               : fmt::format("it did not return within its time_limit of {} s", seconds),
+        false);
   } catch (const std::exception& error) {
     failure = setup.failure(when, error.what(), dynamic_cast<const InputError*>(&error) != nullptr);
   }
@@ -111,7 +127,8 @@ void RemoteNode::pass_on(FrameKind kind, Frame& frame) {
     case FrameKind::drops:
       return observer_.on_drops(node, first, frame.get<std::uint64_t>());
     case FrameKind::path:
-      return channel_->send(Frame(FrameKind::path).put(observer_.result_path(node, std::string(first))));
+      return channel_->send(
+          Frame(FrameKind::path).put(observer_.result_path(node, std::string(first))));
     case FrameKind::plot: {
       const std::string_view line = frame.text();
       const auto stamp_ns = frame.get<Stamp>();
@@ -144,7 +161,9 @@ void RemoteNode::read_outcome(Frame& frame) {
     const std::size_t port = frame.count();
     const auto stamp_ns = frame.get<Stamp>();
     const MessageType& type = setup.type->outputs.at(port).type;
-    outbox.letters.push_back({port, Held::adopt({stamp_ns, channel_->get_payload(frame, {type.name.c_str(), type.version})})});
+    outbox.letters.push_back(
+        {port,
+         Held::adopt({stamp_ns, channel_->get_payload(frame, {type.name.c_str(), type.version})})});
   }
 }
 

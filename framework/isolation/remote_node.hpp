@@ -16,7 +16,10 @@ int serve_node();
 class RemoteNode : public NodeRunner {
  public:
   RemoteNode(NodeSetup its_setup, double time_limit, unsigned threads, Observer& observer)
-      : NodeRunner(std::move(its_setup)), time_limit_(time_limit), threads_(threads), observer_(observer) {}
+      : NodeRunner(std::move(its_setup)),
+        time_limit_(time_limit),
+        threads_(threads),
+        observer_(observer) {}
   ~RemoteNode() override;
 
   void create() override;

@@ -12,11 +12,16 @@ class Segment {
  public:
   static constexpr std::size_t header = 64;
 
-  static std::size_t size_for(std::size_t payload) { return std::bit_ceil(std::max<std::size_t>(payload + header, 1U << 16U)); }
+  static std::size_t size_for(std::size_t payload) {
+    return std::bit_ceil(std::max<std::size_t>(payload + header, 1U << 16U));
+  }
 
   Segment(const Descriptor& file, std::size_t offset, std::size_t bytes)
-      : size(bytes), start_(mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, file.get(), static_cast<off_t>(offset))) {
-    if (start_ == MAP_FAILED) throw std::system_error(errno, std::generic_category(), "cannot map shared memory");
+      : size(bytes),
+        start_(mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, file.get(),
+                    static_cast<off_t>(offset))) {
+    if (start_ == MAP_FAILED)
+      throw std::system_error(errno, std::generic_category(), "cannot map shared memory");
   }
   Segment(const Segment&) = delete;
   Segment& operator=(const Segment&) = delete;
@@ -33,8 +38,9 @@ class Segment {
 
 std::size_t PayloadWriter::store(std::string_view bytes) {
   const std::size_t size = Segment::size_for(bytes.size());
-  auto found = std::find_if(segments_.begin(), segments_.end(),
-                            [&](const auto& entry) { return entry.second->size == size && !entry.second->is_taken(); });
+  auto found = std::find_if(segments_.begin(), segments_.end(), [&](const auto& entry) {
+    return entry.second->size == size && !entry.second->is_taken();
+  });
   if (found == segments_.end()) {
     if (ftruncate(file_.get(), static_cast<off_t>(file_size_ + size)) != 0)
       throw std::system_error(errno, std::generic_category(), "cannot grow shared memory");
@@ -48,12 +54,13 @@ std::size_t PayloadWriter::store(std::string_view bytes) {
 
 std::shared_ptr<void> PayloadReader::borrow(std::size_t offset, std::size_t size) {
   std::shared_ptr<Segment>& segment = segments_[offset];
-  if (struct stat file {}; !segment && fstat(file_.get(), &file) == 0) {
+  if (struct stat file{}; !segment && fstat(file_.get(), &file) == 0) {
     const auto file_size = static_cast<std::size_t>(file.st_size);
     if (size < file_size && offset < file_size && Segment::size_for(size) <= file_size - offset)
       segment = std::make_shared<Segment>(file_, offset, Segment::size_for(size));
   }
-  if (!segment || size > segment->size - Segment::header) throw std::runtime_error("its process sent nonsense");
+  if (!segment || size > segment->size - Segment::header)
+    throw std::runtime_error("its process sent nonsense");
   return {segment->payload(), [segment](void* /*payload*/) { segment->is_taken() = false; }};
 }
 

@@ -190,6 +190,8 @@ NodeType read_node_type(const std::string& library, const plait_node_type* table
 
   Declarer declarer(type, given);
   const plait_status status = type.calls.declare(table, &declarer);
+  if (status != PLAIT_OK && declarer.has_given())
+    throw InputError(type.name + ": " + declarer.fault());
   require(declarer.fault().empty(), declarer.fault());
   require(status == PLAIT_OK, "its declare failed");
   const bool has_trigger =

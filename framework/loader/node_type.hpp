@@ -94,7 +94,8 @@ struct NodeType {
   bool is_source() const { return role == PLAIT_ROLE_SOURCE; }
 };
 
-/// The keys of a node that --set takes beside its parameters, which therefore cannot have these names.
+/// The keys of a node that --set takes beside its parameters, which therefore cannot have these
+/// names.
 bool is_node_key(std::string_view name);
 
 /// The value that a pipeline gives for a text or a path, if any.

@@ -122,9 +122,9 @@ fs::path PluginLoader::locate(const std::string& name) const {
     if (found.empty()) found = file;
   }
   if (!found.empty()) return found;
-  throw InputError(
-      fmt::format("no library {}.so in {} (plugin_path and PLAIT_PLUGIN_PATH add folders){}", name,
-                  list_names(searched), suggest(name, available())));
+  throw InputError(fmt::format(
+      "no library {}.so in {} (is it built? plugin_path and PLAIT_PLUGIN_PATH add folders){}", name,
+      list_names(searched), suggest(name, available())));
 }
 
 }  // namespace plait::engine

@@ -39,7 +39,8 @@ class PluginLoader {
 
   /// A type that depends on its parameters, as one node has it.
   const NodeType& specialise(const NodeType& type, const GivenText& given) {
-    NodeType& special = specialised_.emplace_back(read_node_type(type.name.substr(0, type.name.find('.')), type.origin, given));
+    NodeType& special = specialised_.emplace_back(
+        read_node_type(type.name.substr(0, type.name.find('.')), type.origin, given));
     special.library_file = type.library_file;
     return special;
   }

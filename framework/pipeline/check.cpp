@@ -51,7 +51,9 @@ class NodeChecker {
                   "a node's name cannot be empty or hold '.', '=' or a control character");
     }
     if (!written.expect(Kind::object, faults_)) return node;
-    written.allow_only({"type", "description", "params", "inputs", "isolation", "on_failure", "time_limit", "changes"}, faults_);
+    written.allow_only({"type", "description", "params", "inputs", "isolation", "on_failure",
+                        "time_limit", "changes"},
+                       faults_);
     written.optional("description", Kind::text, faults_);
     node.type = find_type(written);
     if (node.type != nullptr) node.params = read_params(*node.type, written);
@@ -72,8 +74,10 @@ class NodeChecker {
     NodeChange change{.type = find_type(written)};
     if (change.type != nullptr) change.params = read_params(*change.type, written);
     if (const JsonValue* stamp = written.required("stamp_ns", Kind::number, faults_)) {
-      const ParamInfo any_integer{.kind = ParamKind::integer, .minimum = -HUGE_VAL, .maximum = HUGE_VAL};
-      change.stamp_ns = read_param(any_integer, *stamp, std::nullopt, faults_).value_or(ParamValue{}).integer;
+      const ParamInfo any_integer{
+          .kind = ParamKind::integer, .minimum = -HUGE_VAL, .maximum = HUGE_VAL};
+      change.stamp_ns =
+          read_param(any_integer, *stamp, std::nullopt, faults_).value_or(ParamValue{}).integer;
     }
     return change;
   }
@@ -125,7 +129,10 @@ class NodeChecker {
       if (document_.predates_swap(value)) {
         result_.notes.push_back(fmt::format("{}: left out, as {}", value.place.str(), cause));
       } else {
-        faults_.add(value.place, cause + suggest(value.key, names_of(type.params)));
+        std::vector<std::string> known = names_of(type.params);
+        if (value.place.line == 0)
+          known.insert(known.end(), {"type", "isolation", "on_failure", "time_limit"});
+        faults_.add(value.place, cause + suggest(value.key, known));
       }
     }
     std::vector<ParamValue> values;

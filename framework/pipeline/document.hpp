@@ -38,7 +38,8 @@ class Document {
   }
 
  private:
-  void read_file(const std::filesystem::path& file, const std::filesystem::path& shipped, Faults& faults);
+  void read_file(const std::filesystem::path& file, const std::filesystem::path& shipped,
+                 Faults& faults);
   void lay_over(JsonValue patch);
   void apply(const std::string& setting, Faults& faults);
 

@@ -28,7 +28,7 @@ struct Supervision {
   bool operator==(const Supervision&) const = default;
 };
 
-/// What replaces a node, after its first run at or after the stamp.
+/// What starts beside a node at its first run at or after the stamp, and then replaces it.
 struct NodeChange {
   Stamp stamp_ns = stamp_start;
   const NodeType* type = nullptr;

@@ -133,13 +133,17 @@ Supervision read_supervision(const JsonValue& node, Faults& faults) {
     return written != nullptr ? read_param(info, *written, std::nullopt, faults) : std::nullopt;
   };
   Supervision supervision;
-  if (const auto value = read({.name = "isolation", .kind = ParamKind::choice, .choices = {"none", "process"}}))
+  if (const auto value =
+          read({.name = "isolation", .kind = ParamKind::choice, .choices = {"none", "process"}}))
     supervision.is_isolated = value->integer == 1;
-  if (const auto value = read({.name = "on_failure", .kind = ParamKind::choice, .choices = failure_policies}))
+  if (const auto value =
+          read({.name = "on_failure", .kind = ParamKind::choice, .choices = failure_policies}))
     supervision.on_failure = static_cast<OnFailure>(value->integer);
-  if (const auto value = read({.name = "time_limit", .unit = "s", .minimum = 0.01, .maximum = 1e6})) {
+  if (const auto value =
+          read({.name = "time_limit", .unit = "s", .minimum = 0.01, .maximum = 1e6})) {
     supervision.time_limit = value->number;
-    if (!supervision.is_isolated) faults.add(node.find("time_limit")->place, R"(a time limit takes "isolation": "process")");
+    if (!supervision.is_isolated)
+      faults.add(node.find("time_limit")->place, R"(a time limit takes "isolation": "process")");
   }
   return supervision;
 }

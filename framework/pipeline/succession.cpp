@@ -5,7 +5,8 @@
 namespace plait::engine {
 
 std::string hindrance_to_succeed(const Graph& graph, std::size_t node, const NodeType& successor) {
-  if (graph.nodes[node].type->is_source() || successor.is_source()) return "a source cannot change while it runs";
+  if (graph.nodes[node].type->is_source() || successor.is_source())
+    return "a source cannot change while it runs";
   std::vector<std::size_t> edges(successor.inputs.size());
   for (const EdgeSpec& edge : graph.edges) {
     if (edge.from.node == node) {
@@ -19,13 +20,16 @@ std::string hindrance_to_succeed(const Graph& graph, std::size_t node, const Nod
     const auto port = index_of(successor.inputs, old.name);
     if (!port && edge.timing != TimingKind::trigger) continue;
     const InputInfo* input = port ? &successor.inputs[*port] : nullptr;
-    if (input == nullptr || !input->type.accepts(graph.output(edge.from).type) || input->timing != old.timing ||
-        (old.optional && !input->optional) || (++edges[*port] > 1 && !input->many))
-      return fmt::format("{} does not take {} as the running node does", successor.name, graph.output_name(edge.from));
+    if (input == nullptr || !input->type.accepts(graph.output(edge.from).type) ||
+        input->timing != old.timing || (old.optional && !input->optional) ||
+        (++edges[*port] > 1 && !input->many))
+      return fmt::format("{} does not take {} as the running node does; that takes a new run",
+                         successor.name, graph.output_name(edge.from));
   }
   for (std::size_t port = 0; port < edges.size(); ++port) {
     if (edges[port] == 0 && !successor.inputs[port].optional)
-      return fmt::format("{} needs the input '{}', and a running graph cannot gain an edge", successor.name, successor.inputs[port].name);
+      return fmt::format("{} needs the input '{}', and a running graph cannot gain an edge",
+                         successor.name, successor.inputs[port].name);
   }
   return "";
 }

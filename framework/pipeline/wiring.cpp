@@ -135,10 +135,12 @@ class Wiring {
     EdgeSpec edge = declared_edge(to);
     const JsonValue* from = &written;
     if (written.kind == Kind::object) {
-      written.allow_only({"from", "timing", "window", "feedback", "queue", "queue_bytes", "drop"}, faults_);
+      written.allow_only({"from", "timing", "window", "feedback", "queue", "queue_bytes", "drop"},
+                         faults_);
       if (const JsonValue* drop = written.find("drop")) {
         const ParamInfo policies{.kind = ParamKind::choice, .choices = {"oldest", "never"}};
-        edge.may_drop = read_param(policies, *drop, std::nullopt, faults_).value_or(ParamValue{}).integer == 0;
+        edge.may_drop =
+            read_param(policies, *drop, std::nullopt, faults_).value_or(ParamValue{}).integer == 0;
       }
       read_timing(written, edge, faults_);
       read_limit(written, "queue", edge.limit.messages, faults_);

@@ -35,7 +35,9 @@ void EdgeQueue::drop_excess() {
 }
 
 bool EdgeQueue::drop_overdue(Stamp stamp_ns, Clock::time_point time) {
-  if (!drops_ || !is_trigger() || queue_.size() < 2 || earliest_ns() != stamp_ns || arrivals_.front() > time) return false;
+  if (!drops_ || !is_trigger() || queue_.size() < 2 || earliest_ns() != stamp_ns ||
+      arrivals_.front() > time)
+    return false;
   pop();
   ++counts_.dropped;
   return true;

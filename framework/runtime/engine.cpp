@@ -39,8 +39,11 @@ class Run {
     if (create_nodes()) {
       observer_.on_start();
       if (result_.is_live) go_live();
-      pool_.run([this](auto& lock, unsigned worker) { return worker < pool_.threads() ? step(lock, worker) : step_source(lock, worker); },
-                static_cast<unsigned>(sources_.size()));
+      pool_.run(
+          [this](auto& lock, unsigned worker) {
+            return worker < pool_.threads() ? step(lock, worker) : step_source(lock, worker);
+          },
+          static_cast<unsigned>(sources_.size()));
       finish_the_rest();
     }
     result_.seconds = std::chrono::duration<double>(Clock::now() - begin).count();
@@ -52,7 +55,10 @@ class Run {
   struct Source {
     std::size_t node;
     bool is_live;
-    int pauses = 0;
+    std::vector<bool> is_paced;  ///< Per output. Not the truth, which may far outlast the sensors.
+    bool has_run = false;
+    bool has_left = false;
+    int pauses = 0;  ///< In a row, for want of room while nothing else ran.
     bool has_slipped = false;
   };
 
@@ -72,7 +78,8 @@ class Run {
   std::string absence(const EdgeSpec& edge) const {
     const std::string& left_out = result_.nodes[edge.from.node].left_out;
     if (!left_out.empty()) return left_out;
-    const std::optional<std::string>& reason = nodes_[edge.from.node].runner().absences[edge.from.port];
+    const std::optional<std::string>& reason =
+        nodes_[edge.from.node].runner().absences[edge.from.port];
     return reason ? "there is no " + graph_.output_name(edge.from) + ": " + *reason : "";
   }
 
@@ -105,7 +112,9 @@ class Run {
     return true;
   }
 
-  bool is_interrupted() const { return options_.interrupt != nullptr && options_.interrupt->load(std::memory_order_relaxed); }
+  bool is_interrupted() const {
+    return options_.interrupt != nullptr && options_.interrupt->load(std::memory_order_relaxed);
+  }
 
   WorkerPool::Step step(std::unique_lock<std::mutex>& lock, unsigned worker) {
     if (is_interrupted()) {
@@ -113,7 +122,10 @@ class Run {
       return WorkerPool::Step::over;
     }
     const std::optional<Task> task = scheduler_.take();
-    if (!task) return scheduler_.has_running() || active_sources_ > 0 ? WorkerPool::Step::idle : WorkerPool::Step::over;
+    if (!task)
+      return scheduler_.has_running() || !std::ranges::all_of(sources_, &Source::has_left)
+                 ? WorkerPool::Step::idle
+                 : WorkerPool::Step::over;
     if (scheduler_.has_ready()) pool_.wake_one();
     lock.unlock();
     const bool succeeded = nodes_[task->node].call(*task, worker);
@@ -131,9 +143,14 @@ class Run {
   void go_live() {
     scheduler_.go_live();
     for (std::size_t i = 0; i < nodes_.size(); ++i) {
-      if (graph_.nodes[i].type->is_source()) sources_.push_back({i, nodes_[i].runner().is_live});
+      if (!graph_.nodes[i].type->is_source()) continue;
+      std::vector<bool> is_paced(graph_.nodes[i].type->outputs.size());
+      for (const EdgeSpec& edge : graph_.edges) {
+        if (edge.from.node == i && !graph_.nodes[edge.to.node].auxiliary)
+          is_paced[edge.from.port] = true;
+      }
+      sources_.push_back({i, nodes_[i].runner().is_live, is_paced});
     }
-    active_sources_ = sources_.size();
   }
 
   /// In a live run, each source has a thread on which it waits for its data, or for their time.
@@ -141,18 +158,24 @@ class Run {
     constexpr std::chrono::milliseconds pause(5);
     constexpr int pauses_of_a_stall = 1000;
     Source& source = sources_[worker - pool_.threads()];
-    if (is_interrupted() || scheduler_.has_ended(source.node) || scheduler_.has_stopped_sources() || source.pauses > pauses_of_a_stall) {
-      --active_sources_;
+    const bool is_stalled = std::ranges::all_of(sources_, [](const Source& each) {
+      return each.has_left || each.pauses > pauses_of_a_stall;
+    });
+    if (is_interrupted() || scheduler_.has_ended(source.node) || scheduler_.has_stopped_sources() ||
+        is_stalled) {
+      source.has_left = true;
       return WorkerPool::Step::left;
     }
     const std::optional<Task> task = scheduler_.take_source(source.node);
-    source.pauses = task || scheduler_.has_running() ? 0 : source.pauses + 1;
+    source.pauses =
+        task || scheduler_.has_running() ? 0 : std::min(source.pauses, pauses_of_a_stall) + 1;
     lock.unlock();
     if (!task) std::this_thread::sleep_for(pause);
     const bool succeeded = task && nodes_[source.node].call(*task, worker);
     const std::optional<Stamp> newest_ns = succeeded ? await_letters(source) : std::nullopt;
     lock.lock();
     if (task) conclude(*task, succeeded);
+    source.has_run = true;
     if (newest_ns && source.is_live) time_out_others(source.node, *newest_ns);
     pool_.wake_one();
     return WorkerPool::Step::worked;
@@ -164,13 +187,18 @@ class Run {
     std::optional<Stamp> newest_ns;
     for (const Outbox::Letter& letter : node.outbox().letters) {
       const Stamp stamp_ns = letter.sample.stamp_ns();
-      if (stamp_ns == stamp_start) continue;
+      if (stamp_ns == stamp_start || !source.is_paced[letter.output]) continue;
       newest_ns = std::max(newest_ns, std::optional(stamp_ns));
-      const Pacer::Due due = source.is_live ? Pacer::Due{Clock::now() - std::chrono::nanoseconds(node.outbox().age_ns), false} : pacer_.due(stamp_ns);
+      const Pacer::Due due =
+          source.is_live
+              ? Pacer::Due{Clock::now() - std::chrono::nanoseconds(node.outbox().age_ns), false}
+              : pacer_.due(stamp_ns);
       if (due.has_slipped && !std::exchange(source.has_slipped, true))
-        observer_.on_log(source.node, true, "it cannot be read at this rate, and plays more slowly");
+        observer_.on_log(source.node, true,
+                         "it cannot be read at this rate, and plays more slowly");
       while (Clock::now() < due.time && !is_interrupted())
-        std::this_thread::sleep_until(std::min(due.time, Clock::now() + std::chrono::milliseconds(50)));
+        std::this_thread::sleep_until(
+            std::min(due.time, Clock::now() + std::chrono::milliseconds(50)));
       observer_.on_arrival(stamp_ns, due.time);
     }
     return newest_ns;
@@ -179,7 +207,8 @@ class Run {
   void time_out_others(std::size_t node, Stamp newest_ns) {
     constexpr Stamp timeout_ns = 2'000'000'000;
     for (const Source& other : sources_) {
-      if (other.node != node && other.is_live) scheduler_.time_out(other.node, saturating_subtract(newest_ns, timeout_ns));
+      if (other.node != node && other.is_live && other.has_run)
+        scheduler_.time_out(other.node, saturating_subtract(newest_ns, timeout_ns));
     }
   }
 
@@ -226,7 +255,6 @@ class Run {
   std::vector<std::vector<const EdgeSpec*>> incoming_;  ///< Per node.
   std::deque<NodeSlot> nodes_;
   std::vector<Source> sources_;  ///< In a live run.
-  std::size_t active_sources_ = 0;
   RunResult result_;
 };
 

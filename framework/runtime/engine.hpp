@@ -15,7 +15,8 @@ struct RunOptions {
   unsigned threads = 1;
   /// Once this is true, no further task begins. A signal handler may set it.
   const std::atomic<bool>* interrupt = nullptr;
-  /// Plays recordings at so many times their own pace, as if live. A live source makes a run so too.
+  /// Plays recordings at so many times their own pace, as if live. A live source makes a run so
+  /// too.
   std::optional<double> live_rate{};
   ChangeBox* changes = nullptr;
   Joint joint{};
@@ -29,7 +30,7 @@ struct NodeCounts {
   std::uint64_t skipped = 0;
   double seconds = 0;
   std::vector<std::uint64_t> emitted{};  ///< Per output.
-  std::uint64_t failures = 0;  ///< Those that the run went on after.
+  std::uint64_t failures = 0;            ///< Those that the run went on after.
   std::vector<NodeChange> changes{};
 };
 
@@ -42,6 +43,9 @@ struct RunResult {
   std::vector<NodeCounts> nodes;  ///< In the graph's order, as are the edges.
   std::vector<EdgeCounts> edges;
 };
+
+/// The name of the node that this thread is in, or null. A signal handler may ask.
+const char* running_node() noexcept;
 
 /// Runs a graph to its end. However it ends, every node that did not fail is finished, so that
 /// the results so far are complete.

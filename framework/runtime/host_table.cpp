@@ -99,7 +99,8 @@ struct HostTable {
   static const char* result_path(plait_context* context, const char* file_name) {
     return serve(context, [&](NodeInstance& node) {
       return node.result_paths_
-          .emplace_back(node.observer_.result_path(node.setup.index, node.setup.file_prefix + text(file_name)))
+          .emplace_back(node.observer_.result_path(node.setup.index,
+                                                   node.setup.file_prefix + text(file_name)))
           .c_str();
     });
   }
@@ -111,7 +112,8 @@ struct HostTable {
   }
 
   static void set_progress(plait_context* context, double share) {
-    serve(context, [&](NodeInstance& node) { node.observer_.on_progress(node.setup.index, share); });
+    serve(context,
+          [&](NodeInstance& node) { node.observer_.on_progress(node.setup.index, share); });
   }
 
   static void log(plait_context* context, std::uint32_t level, const char* line) noexcept {
@@ -137,7 +139,8 @@ struct HostTable {
   static void picture(plait_context* context, const char* title, const void* bytes,
                       std::uint64_t size) {
     serve(context, [&](NodeInstance& node) {
-      node.observer_.on_picture(node.setup.index, text(title), {static_cast<const char*>(bytes), size});
+      node.observer_.on_picture(node.setup.index, text(title),
+                                {static_cast<const char*>(bytes), size});
     });
   }
 
@@ -159,7 +162,9 @@ struct HostTable {
   }
 
   static void count_drops(plait_context* context, const char* cause, std::uint64_t count) {
-    serve(context, [&](NodeInstance& node) { node.observer_.on_drops(node.setup.index, text(cause), count); });
+    serve(context, [&](NodeInstance& node) {
+      node.observer_.on_drops(node.setup.index, text(cause), count);
+    });
   }
 
   static const void* extension(const char* name) {

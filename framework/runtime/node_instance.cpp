@@ -4,6 +4,8 @@
 
 #include <fmt/format.h>
 
+#include "framework/runtime/engine.hpp"
+
 namespace plait::engine {
 namespace {
 
@@ -11,10 +13,17 @@ namespace {
 constexpr std::size_t max_messages_per_call = 1'000'000;
 constexpr std::size_t max_bytes_per_call = std::size_t{4} << 30U;
 
+thread_local const char* current_name = nullptr;
+
 }  // namespace
 
+const char* running_node() noexcept { return current_name; }
+
 NodeInstance::NodeInstance(NodeSetup its_setup, WorkerPool& pool, Observer& observer)
-    : NodeRunner(std::move(its_setup)), pool_(pool), observer_(observer), last_ns_(setup.wired.size()) {
+    : NodeRunner(std::move(its_setup)),
+      pool_(pool),
+      observer_(observer),
+      last_ns_(setup.wired.size()) {
   for (const ParamValue& value : setup.params) {
     params_.push_back({value.integer, value.number, value.text.c_str(), value.numbers.data(),
                        value.numbers.size()});
@@ -27,7 +36,8 @@ NodeInstance::~NodeInstance() {
 
 void NodeInstance::create() {
   guarded_call(Call::create, [&] {
-    const plait_status status = setup.type->calls.create(setup.type->origin, host_table(), this, &state_);
+    const plait_status status =
+        setup.type->calls.create(setup.type->origin, host_table(), this, &state_);
     is_created_ = status == PLAIT_OK;
     return status;
   });
@@ -49,6 +59,7 @@ void NodeInstance::call(const Task& task) {
 template <class Function>
 void NodeInstance::guarded_call(Call kind, const Function& function) {
   call_ = kind;
+  current_name = setup.name.c_str();
   error_text_.clear();
   try {
     const plait_status status = function();
@@ -62,6 +73,7 @@ void NodeInstance::guarded_call(Call kind, const Function& function) {
     fail("an exception crossed the plugin interface", false);
   }
   call_ = Call::none;
+  current_name = nullptr;
 }
 
 void NodeInstance::fail(const std::string& cause, bool is_bad_input) {
@@ -85,7 +97,8 @@ const plait_value* NodeInstance::param(std::string_view name) const {
 }
 
 const std::vector<NodeSetup::Feed>& NodeInstance::edges_of(std::uint32_t input) const {
-  if (input >= setup.inputs.size()) throw std::logic_error(fmt::format("it has no input {}", input));
+  if (input >= setup.inputs.size())
+    throw std::logic_error(fmt::format("it has no input {}", input));
   return setup.inputs[input];
 }
 
@@ -104,7 +117,8 @@ void NodeInstance::set_absent(std::uint32_t output, const char* reason) {
 }
 
 void NodeInstance::set_live() {
-  if (call_ != Call::create || !setup.type->is_source()) throw std::logic_error("only a source can be live, and says so as it starts");
+  if (call_ != Call::create || !setup.type->is_source())
+    throw std::logic_error("only a source can be live, and says so as it starts");
   is_live = true;
 }
 

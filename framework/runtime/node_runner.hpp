@@ -39,7 +39,8 @@ struct NodeSetup {
 /// One life of a node, from create to destroy, in this process or another.
 class NodeRunner {
  public:
-  explicit NodeRunner(NodeSetup its_setup) : setup(std::move(its_setup)), absences(setup.wired.size()), emitted(setup.wired.size()) {
+  explicit NodeRunner(NodeSetup its_setup)
+      : setup(std::move(its_setup)), absences(setup.wired.size()), emitted(setup.wired.size()) {
     outbox.bounds_ns.assign(setup.wired.size(), stamp_start);
   }
   NodeRunner(const NodeRunner&) = delete;

@@ -9,21 +9,23 @@
 
 namespace plait::engine {
 
-NodeSlot::NodeSlot(const Graph& graph, std::size_t index, const RunOptions& options, WorkerPool& pool, Observer& observer)
+NodeSlot::NodeSlot(const Graph& graph, std::size_t index, const RunOptions& options,
+                   WorkerPool& pool, Observer& observer)
     : graph_(graph),
       spec_(graph.nodes[index]),
       index_(index),
       options_(options),
       pool_(pool),
       observer_(observer),
-      is_replaceable_((options.changes != nullptr && !spec_.type->is_source()) || !spec_.changes.empty() ||
-                      spec_.supervision.on_failure != OnFailure::stop),
+      is_replaceable_((options.changes != nullptr && !spec_.type->is_source()) ||
+                      !spec_.changes.empty() || spec_.supervision.on_failure != OnFailure::stop),
       streams_(spec_.type->outputs.size()) {
   outbox_.bounds_ns.assign(streams_.size(), stamp_start);
 }
 
 /// Ports are matched by name, so that a successor may be of another type.
-std::unique_ptr<NodeRunner> NodeSlot::make_runner(const NodeType& type, const std::vector<ParamValue>& params) {
+std::unique_ptr<NodeRunner> NodeSlot::make_runner(const NodeType& type,
+                                                  const std::vector<ParamValue>& params) {
   NodeSetup setup{index_, spec_.name, &type, params};
   setup.inputs.resize(type.inputs.size());
   for (const EdgeQueue* edge : incoming_) {
@@ -37,7 +39,8 @@ std::unique_ptr<NodeRunner> NodeSlot::make_runner(const NodeType& type, const st
   if (lives_ > 0) setup.file_prefix = fmt::format("{}-", lives_ + 1);
   std::unique_ptr<NodeRunner> runner;
   if (spec_.supervision.is_isolated) {
-    runner = std::make_unique<RemoteNode>(std::move(setup), spec_.supervision.time_limit, pool_.threads(), observer_);
+    runner = std::make_unique<RemoteNode>(std::move(setup), spec_.supervision.time_limit,
+                                          pool_.threads(), observer_);
   } else {
     runner = std::make_unique<NodeInstance>(std::move(setup), pool_, observer_);
   }
@@ -56,17 +59,7 @@ bool NodeSlot::create() {
 
 bool NodeSlot::call(const Task& task, unsigned worker) {
   const Clock::time_point begin = Clock::now();
-  if (!is_replaceable_) {
-    runner_->call(task);
-  } else if (std::optional<NodeChange> change = due_change(task)) {
-    swap(std::move(*change), task);
-  } else if (!is_given_up_) {
-    runner_->call(task);
-  }
-  if (is_replaceable_ && !is_given_up_) {
-    failures_in_a_row_ = runner_->failure ? failures_in_a_row_ + 1 : 0;
-    runner_->failure ? recover(task) : collect(false);
-  }
+  is_replaceable_ ? supervise(task) : runner_->call(task);
   for (EdgeQueue* edge : incoming_) edge->clear_view();
   const Clock::time_point end = Clock::now();
   counts_.runs += task.is_finish() ? 0 : 1;
@@ -75,28 +68,58 @@ bool NodeSlot::call(const Task& task, unsigned worker) {
   return is_given_up_ || !runner_->failure;
 }
 
+void NodeSlot::supervise(const Task& task) {
+  if (std::optional<NodeChange> change = due_change(task))
+    begin_handover(std::move(*change), task.stamp_ns);
+  if (is_given_up_) return;
+  runner_->call(task);
+  if (handover_) continue_handover(task);
+  if (runner_->failure) return recover(task);
+  // A source that has started again only repeats itself at first.
+  if (!spec_.type->is_source()) failures_in_a_row_ = 0;
+  collect(false);
+}
+
 std::optional<NodeChange> NodeSlot::due_change(const Task& task) {
-  if (task.is_finish() || task.stamp_ns == stamp_start) return std::nullopt;
+  if (task.is_finish() || task.stamp_ns == stamp_start || handover_) return std::nullopt;
   if (next_change_ < spec_.changes.size() && spec_.changes[next_change_].stamp_ns <= task.stamp_ns)
     return spec_.changes[next_change_++];
   return options_.changes != nullptr ? options_.changes->take(index_) : std::nullopt;
 }
 
-/// Both run for this stamp. The successor's first messages then only repeat what the old node has
-/// said, so nothing falls between them.
-void NodeSlot::swap(NodeChange change, const Task& task) {
+void NodeSlot::begin_handover(NodeChange change, Stamp stamp_ns) {
+  if (is_given_up_)
+    return observer_.on_log(index_, true,
+                            "ignored a change, as the run has gone on without this node");
+  change.stamp_ns = stamp_ns;
   std::unique_ptr<NodeRunner> successor = make_runner(*change.type, change.params);
-  if (!successor->failure && !streams_.empty()) successor->call(task);
-  if (!is_given_up_) runner_->call(task);
-  if (successor->failure) return observer_.on_log(index_, true, "ignored a change, as " + successor->failure->message);
-  if (!is_given_up_) {
-    if (!runner_->failure) runner_->call({index_, stamp_end});
-    runner_->failure ? observer_.on_log(index_, true, runner_->failure->message) : collect(true);
+  handover_ = {std::move(change), std::move(successor)};
+}
+
+/// Both run until the successor has spoken. Its first messages then only repeat what the old node
+/// has said, so nothing falls between them.
+void NodeSlot::continue_handover(const Task& task) {
+  constexpr Stamp longest_ns = 10'000'000'000;
+  NodeRunner& successor = *handover_->successor;
+  const bool is_sink = std::ranges::none_of(streams_, &Stream::is_wired);
+  if (!successor.failure && !is_sink) successor.call(task);
+  if (successor.failure) {
+    observer_.on_log(index_, true, "ignored a change, as " + successor.failure->message);
+    return handover_.reset();
   }
-  change.stamp_ns = task.stamp_ns;
-  observer_.on_log(index_, false, fmt::format("changed at stamp {}, and is a new {}", format_stamp(task.stamp_ns), change.type->name));
-  counts_.changes.push_back(std::move(change));
-  succeed(std::move(successor));
+  const bool is_due = is_sink || runner_->failure || task.is_finish() ||
+                      !successor.outbox.letters.empty() ||
+                      saturating_subtract(task.stamp_ns, handover_->change.stamp_ns) > longest_ns;
+  if (!is_due) return;
+  if (!runner_->failure && !task.is_finish()) runner_->call({index_, stamp_end});
+  runner_->failure ? observer_.on_log(index_, true, runner_->failure->message) : collect(true);
+  observer_.on_log(
+      index_, false,
+      fmt::format("changed at stamp {}, and is a new {}", format_stamp(handover_->change.stamp_ns),
+                  successor.setup.type->name));
+  counts_.changes.push_back(std::move(handover_->change));
+  succeed(std::move(handover_->successor));
+  handover_.reset();
 }
 
 void NodeSlot::recover(const Task& task) {
@@ -105,9 +128,10 @@ void NodeSlot::recover(const Task& task) {
   if (policy == OnFailure::stop) return;
   ++counts_.failures;
   const std::string message = runner_->failure->message;
-  if (policy == OnFailure::restart && !task.is_finish() && failures_in_a_row_ <= most_failures) {
+  if (policy == OnFailure::restart && !task.is_finish() && ++failures_in_a_row_ <= most_failures) {
     observer_.on_log(index_, true, message + "; restarting it");
-    std::unique_ptr<NodeRunner> successor = make_runner(*runner_->setup.type, runner_->setup.params);
+    std::unique_ptr<NodeRunner> successor =
+        make_runner(*runner_->setup.type, runner_->setup.params);
     if (!successor->failure) return succeed(std::move(successor));
     observer_.on_log(index_, true, successor->failure->message + "; going on without it");
   } else {
@@ -124,6 +148,7 @@ void NodeSlot::succeed(std::unique_ptr<NodeRunner> successor) {
   for (std::size_t port = 0; port < streams_.size(); ++port) {
     const auto its_port = index_of(outputs, spec_.type->outputs[port].name);
     outbox_.owns_bounds.push_back(its_port && outputs[*its_port].own_bound);
+    streams_[port].mend = nullptr;
     streams_[port].awaits_joint = streams_[port].last && options_.joint && !spec_.type->is_source();
   }
 }
@@ -131,7 +156,9 @@ void NodeSlot::succeed(std::unique_ptr<NodeRunner> successor) {
 /// A node that leaves may close its streams, but they are its successor's too.
 void NodeSlot::collect(bool is_leaving) {
   const std::vector<OutputInfo>& outputs = runner_->setup.type->outputs;
-  const auto port_of = [&](std::size_t own) { return index_of(spec_.type->outputs, outputs[own].name); };
+  const auto port_of = [&](std::size_t own) {
+    return index_of(spec_.type->outputs, outputs[own].name);
+  };
   for (Outbox::Letter& letter : std::exchange(runner_->outbox.letters, {}))
     forward(port_of(letter.output).value(), std::move(letter.sample));
   for (std::size_t own = 0; own < outputs.size() && !is_leaving; ++own) {
@@ -144,8 +171,13 @@ void NodeSlot::collect(bool is_leaving) {
 
 void NodeSlot::forward(std::size_t port, Held sample) {
   Stream& stream = streams_[port];
-  if (std::exchange(stream.awaits_joint, false)) stream.mend = options_.joint(*stream.last->message(), *sample.message());
-  if (sample.stamp_ns() < outbox_.bounds_ns[port]) return;
+  // The joint is best where both nodes have spoken of the same stamp.
+  const bool is_new = sample.stamp_ns() >= outbox_.bounds_ns[port];
+  if (stream.awaits_joint && (sample.stamp_ns() <= stream.last->stamp_ns() || !stream.mend))
+    stream.mend = options_.joint(*stream.last->message(), *sample.message());
+  if (!is_new) return;
+  stream.awaits_joint = false;
+  failures_in_a_row_ = 0;
   if (stream.mend) {
     plait_message* copy = allocate_message(sample.message()->type, sample.message()->size);
     if (copy == nullptr) throw std::bad_alloc();

@@ -12,7 +12,8 @@ namespace plait::engine {
 /// however often what runs in it is restarted or swapped.
 class NodeSlot {
  public:
-  NodeSlot(const Graph& graph, std::size_t index, const RunOptions& options, WorkerPool& pool, Observer& observer);
+  NodeSlot(const Graph& graph, std::size_t index, const RunOptions& options, WorkerPool& pool,
+           Observer& observer);
 
   void attach_incoming(EdgeQueue& edge) { incoming_.push_back(&edge); }
   void attach_outgoing(std::size_t output) { streams_[output].is_wired = true; }
@@ -36,9 +37,17 @@ class NodeSlot {
     std::uint64_t emitted = 0;
   };
 
-  std::unique_ptr<NodeRunner> make_runner(const NodeType& type, const std::vector<ParamValue>& params);
+  struct Handover {
+    NodeChange change;
+    std::unique_ptr<NodeRunner> successor;
+  };
+
+  std::unique_ptr<NodeRunner> make_runner(const NodeType& type,
+                                          const std::vector<ParamValue>& params);
   std::optional<NodeChange> due_change(const Task& task);
-  void swap(NodeChange change, const Task& task);
+  void supervise(const Task& task);
+  void begin_handover(NodeChange change, Stamp stamp_ns);
+  void continue_handover(const Task& task);
   void recover(const Task& task);
   void succeed(std::unique_ptr<NodeRunner> successor);
   void collect(bool is_leaving);
@@ -56,6 +65,7 @@ class NodeSlot {
   std::vector<Stream> streams_;
   Outbox outbox_;
   std::unique_ptr<NodeRunner> runner_;
+  std::optional<Handover> handover_;
   unsigned lives_ = 0;
   unsigned failures_in_a_row_ = 0;
   bool is_given_up_ = false;

@@ -41,7 +41,8 @@ class Observer {
                           std::string_view /*bytes*/) {}
   virtual void on_row(std::size_t /*node*/, std::string_view /*title*/,
                       const std::vector<std::string>& /*cells*/) {}
-  virtual void on_drops(std::size_t /*node*/, std::string_view /*cause*/, std::uint64_t /*count*/) {}
+  virtual void on_drops(std::size_t /*node*/, std::string_view /*cause*/, std::uint64_t /*count*/) {
+  }
 
   // These two must not throw.
   virtual void on_call(const CallRecord& /*call*/) {}

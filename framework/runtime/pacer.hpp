@@ -24,7 +24,8 @@ class Pacer {
     const std::lock_guard lock(mutex_);
     const Clock::time_point now = Clock::now();
     if (!first_ns_) std::tie(first_ns_, begin_) = std::pair(stamp_ns, now);
-    const double seconds = std::clamp(to_seconds(saturating_subtract(stamp_ns, *first_ns_)) / rate_, 0.0, year);
+    const double seconds =
+        std::clamp(to_seconds(saturating_subtract(stamp_ns, *first_ns_)) / rate_, 0.0, year);
     const Clock::time_point time = begin_ + std::chrono::nanoseconds(to_nanoseconds(seconds));
     if (now - time < most_behind) return {time, false};
     begin_ += now - time;

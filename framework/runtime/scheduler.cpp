@@ -79,7 +79,9 @@ void Scheduler::go_live() {
 
 std::optional<Task> Scheduler::take_source(std::size_t node) {
   Node& source = nodes_[node];
-  if (!source.is_exhausted && any(source.outgoing, [](const EdgeQueue& edge) { return edge.is_full(); })) return std::nullopt;
+  if (!source.is_exhausted &&
+      any(source.outgoing, [](const EdgeQueue& edge) { return edge.is_full(); }))
+    return std::nullopt;
   source.phase = Phase::running;
   return Task{node, source.is_exhausted ? stamp_end : stamp_start};
 }
@@ -135,6 +137,7 @@ void Scheduler::examine(std::size_t index) {
   Node& node = nodes_[index];
   if (node.phase != Phase::waiting && node.phase != Phase::ahead) return;
   if (!counts_as_running(index)) return;
+  node.phase = Phase::waiting;
   if (!find_run(index)) return node.busy_since.reset();
   if (node.next_ns != stamp_end) {
     if (any(node.outgoing, [](const EdgeQueue& edge) { return edge.is_full(); })) return;
@@ -184,7 +187,8 @@ bool Scheduler::drop_overdue(std::size_t index) {
   if (!node.busy_since) node.busy_since = now;
   if (now - *node.busy_since < longest_wait) return false;
   bool has_dropped = false;
-  for (EdgeQueue* edge : node.incoming) has_dropped |= edge->drop_overdue(node.next_ns, now - longest_wait);
+  for (EdgeQueue* edge : node.incoming)
+    has_dropped |= edge->drop_overdue(node.next_ns, now - longest_wait);
   return has_dropped;
 }
 
@@ -216,7 +220,9 @@ void Scheduler::deliver(std::size_t index, Outbox& outbox) {
     for (EdgeQueue* edge : edges) {
       edge->push(edge == edges.back() ? std::move(letter.sample) : letter.sample);
       // A run that is ready counts on the oldest.
-      if (const Phase phase = nodes_[edge->spec().to.node].phase; phase == Phase::waiting || phase == Phase::running) edge->drop_excess();
+      if (const Phase phase = nodes_[edge->spec().to.node].phase;
+          phase == Phase::waiting || phase == Phase::running)
+        edge->drop_excess();
       touch(edge->spec().to.node);
     }
   }

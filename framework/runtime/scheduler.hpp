@@ -27,9 +27,9 @@ struct Outbox {
   };
 
   std::vector<Letter> letters;
-  std::vector<Stamp> bounds_ns;  ///< Per output: the least stamp that its next message may have.
-  bool is_last = false;          ///< From a source: it has no more.
-  Stamp age_ns = 0;              ///< From a live source: of the letters' data.
+  std::vector<Stamp> bounds_ns;   ///< Per output: the least stamp that its next message may have.
+  bool is_last = false;           ///< From a source: it has no more.
+  Stamp age_ns = 0;               ///< From a live source: of the letters' data.
   std::vector<bool> owns_bounds;  ///< Per output, if another node has taken over.
 };
 

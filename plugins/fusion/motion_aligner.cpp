@@ -44,7 +44,11 @@ std::optional<Stamp> MotionAligner::next_end(Stamp now_ns) const {
 
 bool MotionAligner::is_awaited(const MotionTrack& track, Stamp end_ns, Stamp now_ns) const {
   if (track.last_end() >= end_ns) return false;
-  return now_ns <= saturating_add(track.last_end().value_or(*first_ns_), timeout_ns_);
+  // A slow stream is not silent between its messages.
+  constexpr Stamp longest_step_ns = 2'000'000'000;
+  const Stamp patience_ns =
+      std::max(timeout_ns_, std::min(track.shortest_step().value_or(0), longest_step_ns) / 2 * 3);
+  return now_ns <= saturating_add(track.last_end().value_or(*first_ns_), patience_ns);
 }
 
 }  // namespace plait::fusion

@@ -32,23 +32,29 @@ struct Payload {
 struct Declarer {
   plait_declarer* table;
 
-  void input(const char* name, const char* help, const char* type, std::uint32_t version, std::uint32_t timing,
-             std::int64_t window_ns, std::uint32_t flags, const char* sensor) const {
-    const plait_input_info info{sizeof info, flags, name, help, {type, version}, window_ns, timing, sensor};
+  void input(const char* name, const char* help, const char* type, std::uint32_t version,
+             std::uint32_t timing, std::int64_t window_ns, std::uint32_t flags,
+             const char* sensor) const {
+    const plait_input_info info{sizeof info,     flags,     name,   help,
+                                {type, version}, window_ns, timing, sensor};
     table->input(table, &info);
   }
 
-  void output(const char* name, const char* help, const char* type, std::uint32_t version, std::uint32_t flags) const {
+  void output(const char* name, const char* help, const char* type, std::uint32_t version,
+              std::uint32_t flags) const {
     const plait_output_info info{sizeof info, flags, name, help, {type, version}};
     table->output(table, &info);
   }
 
-  void param(const char* name, const char* help, const char* unit, std::uint32_t kind, std::int64_t integer, double number,
-             const char* text, const std::vector<double>& numbers, double min, double max, const std::vector<std::string>& choices) const {
+  void param(const char* name, const char* help, const char* unit, std::uint32_t kind,
+             std::int64_t integer, double number, const char* text,
+             const std::vector<double>& numbers, double min, double max,
+             const std::vector<std::string>& choices) const {
     std::vector<const char*> pointers(choices.size() + 1);
     for (std::size_t i = 0; i < choices.size(); ++i) pointers[i] = choices[i].c_str();
     const plait_value value{integer, number, text, numbers.data(), numbers.size()};
-    const plait_param_info info{sizeof info, kind, name, help, unit, &value, min, max, pointers.data()};
+    const plait_param_info info{sizeof info, kind, name, help,           unit,
+                                &value,      min,  max,  pointers.data()};
     table->param(table, &info);
   }
 };
@@ -75,7 +81,8 @@ struct Host {
     py::list all;
     for (const plait_sample* sample = first; sample != first + count; ++sample) {
       table->retain(sample->message);
-      all.append(py::make_tuple(sample->stamp_ns, std::make_unique<Payload>(table, sample->message, false)));
+      all.append(py::make_tuple(sample->stamp_ns,
+                                std::make_unique<Payload>(table, sample->message, false)));
     }
     return all;
   }
@@ -88,11 +95,13 @@ struct Host {
 
   void emit(std::uint32_t output, std::int64_t stamp_ns, Payload& payload) const {
     payload.is_writable = false;
-    if (table->emit(context(), output, stamp_ns, payload.message) != PLAIT_OK) throw std::logic_error("a message was refused");
+    if (table->emit(context(), output, stamp_ns, payload.message) != PLAIT_OK)
+      throw std::logic_error("a message was refused");
   }
 
   void plot(const char* chart, const char* line, std::int64_t stamp_ns, double value) const {
-    if (const auto* report = static_cast<const plait_report*>(table->extension(PLAIT_REPORT_EXTENSION)))
+    if (const auto* report =
+            static_cast<const plait_report*>(table->extension(PLAIT_REPORT_EXTENSION)))
       report->plot(context(), chart, line, stamp_ns, value);
   }
 
@@ -105,10 +114,16 @@ struct Host {
 
 inline void bind(const py::module_& module) {
   using Index = std::uint32_t;
-  py::class_<Payload>(module, "Payload", py::buffer_protocol(), py::module_local()).def_buffer([](const Payload& payload) {
-    return py::buffer_info(static_cast<std::uint8_t*>(payload.message->data), static_cast<py::ssize_t>(payload.message->size), !payload.is_writable);
-  });
-  py::class_<Declarer>(module, "Declarer", py::module_local()).def("input", &Declarer::input).def("output", &Declarer::output).def("param", &Declarer::param);
+  py::class_<Payload>(module, "Payload", py::buffer_protocol(), py::module_local())
+      .def_buffer([](const Payload& payload) {
+        return py::buffer_info(static_cast<std::uint8_t*>(payload.message->data),
+                               static_cast<py::ssize_t>(payload.message->size),
+                               !payload.is_writable);
+      });
+  py::class_<Declarer>(module, "Declarer", py::module_local())
+      .def("input", &Declarer::input)
+      .def("output", &Declarer::output)
+      .def("param", &Declarer::param);
   py::class_<Host>(module, "Host", py::module_local())
       .def("param", &Host::param)
       .def("samples", &Host::samples)
@@ -116,12 +131,27 @@ inline void bind(const py::module_& module) {
       .def("emit", &Host::emit)
       .def("plot", &Host::plot)
       .def("result_path", &Host::result_path)
-      .def("edge_count", [](const Host& self, Index input) { return self.table->edge_count(self.context(), input); })
-      .def("is_wired", [](const Host& self, Index output) { return self.table->is_wired(self.context(), output) != 0; })
-      .def("advance", [](const Host& self, Index output, std::int64_t bound_ns) { self.table->advance(self.context(), output, bound_ns); })
-      .def("set_absent", [](const Host& self, Index output, const char* reason) { self.table->set_absent(self.context(), output, reason); })
-      .def("set_result", [](const Host& self, const char* key, const char* json) { self.table->set_result(self.context(), key, json); })
-      .def("log", [](const Host& self, Index level, const char* text) { self.table->log(self.context(), level, text); });
+      .def("edge_count", [](const Host& self,
+                            Index input) { return self.table->edge_count(self.context(), input); })
+      .def("is_wired",
+           [](const Host& self, Index output) {
+             return self.table->is_wired(self.context(), output) != 0;
+           })
+      .def("advance",
+           [](const Host& self, Index output, std::int64_t bound_ns) {
+             self.table->advance(self.context(), output, bound_ns);
+           })
+      .def("set_absent",
+           [](const Host& self, Index output, const char* reason) {
+             self.table->set_absent(self.context(), output, reason);
+           })
+      .def("set_result",
+           [](const Host& self, const char* key, const char* json) {
+             self.table->set_result(self.context(), key, json);
+           })
+      .def("log", [](const Host& self, Index level, const char* text) {
+        self.table->log(self.context(), level, text);
+      });
 }
 
 }  // namespace plait::python

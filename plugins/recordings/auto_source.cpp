@@ -91,7 +91,8 @@ fs::path find_recording(const fs::path& path, const Context& context) {
 void AutoSource::declare(Declaration& node) {
   node.path(path_, "path", "The recording's file or folder", {.required = true});
   player_.declare(node);
-  options_.streams.declare(node, {"lidar", "camera", "camera_right", "imu", "gnss", "wheel", "truth"});
+  options_.streams.declare(node,
+                           {"lidar", "camera", "camera_right", "imu", "gnss", "wheel", "truth"});
   node.choice(clock_, "clock",
               "Whether a bag's stamps are those of the headers, or of when it logged them",
               {"header", "log"});

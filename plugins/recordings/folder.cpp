@@ -106,13 +106,10 @@ std::optional<FileSeries> choose_series(const Opening& opening, std::vector<File
 }
 
 /// The tables in the folder itself whose names begin so, or the one that the user names.
-std::optional<fs::path> choose_table(const Opening& opening, const std::string& output,
+std::vector<std::string> find_tables(const fs::path& folder,
                                      const std::vector<std::string>& beginnings) {
-  if (const fs::path named = opening.path / opening.options.streams.wanted(output);
-      is_regular_file(named))
-    return named;
   std::vector<std::string> names;
-  for (const fs::directory_entry& entry : fs::directory_iterator(opening.path)) {
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
     const std::string name = entry.path().filename().string();
     const auto begins = [&](const std::string& beginning) {
       return strncasecmp(name.c_str(), beginning.c_str(), beginning.size()) == 0;
@@ -122,6 +119,15 @@ std::optional<fs::path> choose_table(const Opening& opening, const std::string& 
     if (is_table && std::ranges::any_of(beginnings, begins)) names.push_back(name);
   }
   std::sort(names.begin(), names.end());
+  return names;
+}
+
+std::optional<fs::path> choose_table(const Opening& opening, const std::string& output,
+                                     const std::vector<std::string>& beginnings) {
+  if (const fs::path named = opening.path / opening.options.streams.wanted(output);
+      is_regular_file(named))
+    return named;
+  const std::vector<std::string> names = find_tables(opening.path, beginnings);
   const std::optional<std::size_t> index = opening.choose(output, names);
   return index ? std::optional(opening.path / names[*index]) : std::nullopt;
 }
@@ -151,7 +157,8 @@ std::optional<FileSeries> named_series(const JsonValue& written, Kind kind, Faul
 }  // namespace
 
 bool is_folder_of_files(const fs::path& path) {
-  return is_directory(path) && (!find_series(path).empty() || exists(path / "imu.csv"));
+  return is_directory(path) && (!find_series(path).empty() ||
+                                !find_tables(path, {"imu", "gnss", "gps", "wheel"}).empty());
 }
 
 void open_folder_of_files(const Opening& opening) {

@@ -17,12 +17,12 @@ namespace plait::recordings {
 namespace {
 
 /// The columns of time, x, y, z, qx, qy, qz and qw.
-using Columns = std::array<std::size_t, 8>;
+using PoseColumns = std::array<std::size_t, 8>;
 
 constexpr std::size_t kitti_width = 12;
 constexpr std::size_t euroc_width = 17;
-constexpr Columns tum_columns{0, 1, 2, 3, 4, 5, 6, 7};
-constexpr Columns euroc_columns{0, 1, 2, 3, 5, 6, 7, 4};
+constexpr PoseColumns tum_columns{0, 1, 2, 3, 4, 5, 6, 7};
+constexpr PoseColumns euroc_columns{0, 1, 2, 3, 5, 6, 7, 4};
 
 /// A column's name without its unit and punctuation: "p_RS_R_x [m]" gives "prsrx".
 std::string bare(const std::string& name) {
@@ -46,8 +46,8 @@ std::optional<std::size_t> meaning(const std::string& header) {
   return is_position && axis < 3 ? std::optional(1 + axis) : std::nullopt;
 }
 
-std::optional<Columns> columns_by_name(const std::vector<std::string>& header) {
-  Columns columns;
+std::optional<PoseColumns> columns_by_name(const std::vector<std::string>& header) {
+  PoseColumns columns;
   columns.fill(header.size());
   for (std::size_t i = header.size(); i-- > 0;) {
     if (const auto role = meaning(header[i])) columns.at(*role) = i;
@@ -56,9 +56,9 @@ std::optional<Columns> columns_by_name(const std::vector<std::string>& header) {
   return is_whole ? std::optional(columns) : std::nullopt;
 }
 
-Columns find_columns(const TableReader& table) {
+PoseColumns find_columns(const TableReader& table) {
   if (const auto named = columns_by_name(table.header())) return *named;
-  const Columns usual = table.columns() == euroc_width ? euroc_columns : tum_columns;
+  const PoseColumns usual = table.columns() == euroc_width ? euroc_columns : tum_columns;
   bool fits = table.columns() == euroc_width || table.columns() == tum_columns.size();
   // A header that we only partly understand must not contradict the usual order.
   for (std::size_t i = 0; fits && i < std::min(table.header().size(), usual.size()); ++i) {
@@ -81,7 +81,7 @@ SE3 read_matrix(const TableReader& table) {
   return {*rotation, rows.col(3)};
 }
 
-SE3 read_pose(const TableReader& table, const Columns& columns) {
+SE3 read_pose(const TableReader& table, const PoseColumns& columns) {
   const auto at = [&](std::size_t role) { return table.number(columns.at(role)); };
   const std::optional<Quaternion> rotation =
       repair_rotation(Quaternion(at(7), at(4), at(5), at(6)));
@@ -127,7 +127,7 @@ Trajectory read_trajectory(const std::filesystem::path& file, std::optional<Time
     while (table.next()) trajectory.poses.push_back(read_matrix(table));
     return trajectory;
   }
-  const Columns columns = find_columns(table);
+  const PoseColumns columns = find_columns(table);
   if (!unit) {
     unit = table.guess_time_unit(columns[0]);
     if (unit != TimeUnit::seconds) {

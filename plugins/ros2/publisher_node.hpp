@@ -11,7 +11,8 @@ namespace plait::ros2 {
 
 class PublisherNode {
  public:
-  static constexpr About about{"publisher", Role::sink, "Publishes odometry, transforms and any streams to ROS 2"};
+  static constexpr About about{"publisher", Role::sink,
+                               "Publishes odometry, transforms and any streams to ROS 2"};
 
   void declare(Declaration& node);
   void start(Context& context);

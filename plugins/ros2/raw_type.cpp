@@ -12,12 +12,16 @@ namespace plait::ros2 {
 namespace {
 
 struct RawData : ddsi_serdata {
-  RawData(const ddsi_sertype* its_type, ddsi_serdata_kind its_kind) : ddsi_serdata{} { ddsi_serdata_init(this, its_type, its_kind); }
+  RawData(const ddsi_sertype* its_type, ddsi_serdata_kind its_kind) : ddsi_serdata{} {
+    ddsi_serdata_init(this, its_type, its_kind);
+  }
 
   std::string bytes;
 };
 
-const std::string& bytes_of(const ddsi_serdata* data) { return static_cast<const RawData*>(data)->bytes; }
+const std::string& bytes_of(const ddsi_serdata* data) {
+  return static_cast<const RawData*>(data)->bytes;
+}
 
 /// Cyclone reads whole words.
 ddsi_serdata* padded(RawData* data) {
@@ -25,14 +29,16 @@ ddsi_serdata* padded(RawData* data) {
   return data;
 }
 
-ddsi_serdata* from_fragments(const ddsi_sertype* type, ddsi_serdata_kind kind, const nn_rdata* fragment, std::size_t size) {
+ddsi_serdata* from_fragments(const ddsi_sertype* type, ddsi_serdata_kind kind,
+                             const nn_rdata* fragment, std::size_t size) {
   auto* data = new RawData(type, kind);
   data->bytes.reserve(size + 3);
   for (; fragment != nullptr; fragment = fragment->nextfrag) {
     const std::size_t have = data->bytes.size();
     if (fragment->maxp1 <= have) continue;  // Fragments may overlap.
     const unsigned char* first = NN_RMSG_PAYLOADOFF(fragment->rmsg, NN_RDATA_PAYLOAD_OFF(fragment));
-    data->bytes.append(reinterpret_cast<const char*>(first) + (have - fragment->min), fragment->maxp1 - have);
+    data->bytes.append(reinterpret_cast<const char*>(first) + (have - fragment->min),
+                       fragment->maxp1 - have);
   }
   return padded(data);
 }
@@ -41,21 +47,30 @@ ddsi_serdata* from_fragments(const ddsi_sertype* type, ddsi_serdata_kind kind, c
 ddsi_serdata_ops data_operations() {
   ddsi_serdata_ops ops{};
   ops.eqkey = [](const ddsi_serdata*, const ddsi_serdata*) { return true; };
-  ops.get_size = [](const ddsi_serdata* data) { return static_cast<std::uint32_t>(bytes_of(data).size()); };
+  ops.get_size = [](const ddsi_serdata* data) {
+    return static_cast<std::uint32_t>(bytes_of(data).size());
+  };
   ops.from_ser = &from_fragments;
-  ops.from_ser_iov = [](const ddsi_sertype* type, ddsi_serdata_kind kind, ddsrt_msg_iovlen_t count, const ddsrt_iovec_t* parts, std::size_t) {
+  ops.from_ser_iov = [](const ddsi_sertype* type, ddsi_serdata_kind kind, ddsrt_msg_iovlen_t count,
+                        const ddsrt_iovec_t* parts, std::size_t) {
     auto* data = new RawData(type, kind);
-    for (ddsrt_msg_iovlen_t i = 0; i < count; ++i) data->bytes.append(static_cast<const char*>(parts[i].iov_base), parts[i].iov_len);
+    for (ddsrt_msg_iovlen_t i = 0; i < count; ++i)
+      data->bytes.append(static_cast<const char*>(parts[i].iov_base), parts[i].iov_len);
     return padded(data);
   };
-  ops.from_keyhash = [](const ddsi_sertype* type, const ddsi_keyhash*) -> ddsi_serdata* { return new RawData(type, SDK_KEY); };
+  ops.from_keyhash = [](const ddsi_sertype* type, const ddsi_keyhash*) -> ddsi_serdata* {
+    return new RawData(type, SDK_KEY);
+  };
   ops.from_sample = [](const ddsi_sertype* type, ddsi_serdata_kind kind, const void* sample) {
     auto* data = new RawData(type, kind);
     if (kind == SDK_DATA) data->bytes = *static_cast<const std::string*>(sample);
     return padded(data);
   };
-  ops.to_ser = [](const ddsi_serdata* data, std::size_t offset, std::size_t size, void* to) { bytes_of(data).copy(static_cast<char*>(to), size, offset); };
-  ops.to_ser_ref = [](const ddsi_serdata* data, std::size_t offset, std::size_t size, ddsrt_iovec_t* part) {
+  ops.to_ser = [](const ddsi_serdata* data, std::size_t offset, std::size_t size, void* to) {
+    bytes_of(data).copy(static_cast<char*>(to), size, offset);
+  };
+  ops.to_ser_ref = [](const ddsi_serdata* data, std::size_t offset, std::size_t size,
+                      ddsrt_iovec_t* part) {
     *part = {const_cast<char*>(bytes_of(data).data()) + offset, size};
     return ddsi_serdata_ref(data);
   };
@@ -69,9 +84,13 @@ ddsi_serdata_ops data_operations() {
     key->type = nullptr;
     return key;
   };
-  ops.untyped_to_sample = [](const ddsi_sertype*, const ddsi_serdata*, void*, void**, void*) { return true; };
+  ops.untyped_to_sample = [](const ddsi_sertype*, const ddsi_serdata*, void*, void**, void*) {
+    return true;
+  };
   ops.free = [](ddsi_serdata* data) { delete static_cast<RawData*>(data); };
-  ops.print = [](const ddsi_sertype*, const ddsi_serdata*, char* text, std::size_t) -> std::size_t { return *text = 0; };
+  ops.print = [](const ddsi_sertype*, const ddsi_serdata*, char* text, std::size_t) -> std::size_t {
+    return *text = 0;
+  };
   ops.get_keyhash = [](const ddsi_serdata*, ddsi_keyhash* hash, bool) { *hash = {}; };
   return ops;
 }
@@ -97,7 +116,8 @@ ddsi_sertype* make_raw_type(const std::string& name) {
   static const ddsi_sertype_ops type_ops = type_operations();
   static const ddsi_serdata_ops data_ops = data_operations();
   auto* type = new ddsi_sertype{};
-  ddsi_sertype_init_flags(type, name.c_str(), &type_ops, &data_ops, DDSI_SERTYPE_FLAG_TOPICKIND_NO_KEY);
+  ddsi_sertype_init_flags(type, name.c_str(), &type_ops, &data_ops,
+                          DDSI_SERTYPE_FLAG_TOPICKIND_NO_KEY);
   type->allowed_data_representation = DDS_DATA_REPRESENTATION_FLAG_XCDR1;
   return type;
 }

@@ -153,7 +153,8 @@ void SourceNode::take(Received message) {
       if (sequencer_->add(i, stamp_ns, nanoseconds_of(message.time), std::move(later))) return;
       live_->count_drops(feed.output + ": late");
       notes_->warn(
-          fmt::format("{} has messages that repeat a stamp or come more than {} s late; they are "
+          fmt::format("{} has messages that repeat a stamp, lie far ahead or come more than {} s "
+                      "late; they are "
                       "dropped and counted. If most do, "
                       "widen 'window', or give the sensor's time offset in the rig",
                       feed.topic.name, window_));

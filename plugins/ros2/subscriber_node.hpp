@@ -11,8 +11,9 @@ namespace plait::ros2 {
 
 class SubscriberNode {
  public:
-  static constexpr About about{"subscriber", Role::source,
-                               "Receives a stream that ROS has no message for, such as motions, from another Plait"};
+  static constexpr About about{
+      "subscriber", Role::source,
+      "Receives a stream that ROS has no message for, such as motions, from another Plait"};
 
   void declare(Declaration& node);
   void start(Context& context);

@@ -15,21 +15,28 @@ using ros::Kind;
 
 bool fits(const std::string& output, const TopicInfo& topic, bool is_named) {
   const Kind kind = ros::kind_of(topic.type);
-  if (output == "lidar") return kind == Kind::point_cloud || kind == Kind::livox_cloud || kind == Kind::laser_scan;
+  if (output == "lidar")
+    return kind == Kind::point_cloud || kind == Kind::livox_cloud || kind == Kind::laser_scan;
   if (output.starts_with("camera"))
-    return (kind == Kind::image || kind == Kind::compressed_image) && (is_named || topic.name.find("epth") == std::string::npos);
-  if (output == "wheel") return kind == Kind::odometry && (is_named || !(ros::sounds_like_truth(topic.name) || topic.name.ends_with("plait/odometry")));
+    return (kind == Kind::image || kind == Kind::compressed_image) &&
+           (is_named || topic.name.find("epth") == std::string::npos);
+  if (output == "wheel")
+    return kind == Kind::odometry && (is_named || !(ros::sounds_like_truth(topic.name) ||
+                                                    topic.name.ends_with("plait/odometry")));
   return kind == (output == "imu" ? Kind::imu : Kind::fix);
 }
 
-std::vector<std::string> candidates_for(const std::string& output, const std::map<std::string, TopicInfo>& all, bool is_named) {
+std::vector<std::string> candidates_for(const std::string& output,
+                                        const std::map<std::string, TopicInfo>& all,
+                                        bool is_named) {
   std::vector<std::string> names;
   for (const auto& [name, topic] : all) {
     if (fits(output, topic, is_named)) names.push_back(name);
   }
   // A driver offers the same measurements in lesser forms too.
   const auto is_lesser = [&](const std::string& name) {
-    return ros::kind_of(all.at(name).type) == Kind::laser_scan || ros::kind_of(all.at(name).type) == Kind::compressed_image;
+    return ros::kind_of(all.at(name).type) == Kind::laser_scan ||
+           ros::kind_of(all.at(name).type) == Kind::compressed_image;
   };
   if (!is_named && !std::ranges::all_of(names, is_lesser)) std::erase_if(names, is_lesser);
   return names;
@@ -38,7 +45,8 @@ std::vector<std::string> candidates_for(const std::string& output, const std::ma
 /// Gathers what the topics say of the rig.
 class RigListener {
  public:
-  RigListener(Participant& participant, const std::map<std::string, TopicInfo>& chosen) : participant_(participant), chosen_(chosen) {}
+  RigListener(Participant& participant, const std::map<std::string, TopicInfo>& chosen)
+      : participant_(participant), chosen_(chosen) {}
   RigListener(const RigListener&) = delete;
   RigListener& operator=(const RigListener&) = delete;
   ~RigListener() {
@@ -48,7 +56,8 @@ class RigListener {
   void subscribe_to_new() {
     for (const auto& [name, topic] : participant_.published()) {
       const Kind kind = ros::kind_of(topic.type);
-      if ((kind == Kind::transforms || kind == Kind::camera_info || name.ends_with(rig_topic)) && extras_.insert(name).second)
+      if ((kind == Kind::transforms || kind == Kind::camera_info || name.ends_with(rig_topic)) &&
+          extras_.insert(name).second)
         participant_.subscribe(topic);
     }
   }
@@ -60,7 +69,8 @@ class RigListener {
     if (kind == Kind::other) {
       Faults faults;
       RigModel rig;
-      apply_rig(parse_json_text(body.text(), message.topic, faults), rig, faults, RigReferences::refused);
+      apply_rig(parse_json_text(body.text(), message.topic, faults), rig, faults,
+                RigReferences::refused);
       faults.throw_if_any();
       whole_ = rig;
       return;
@@ -68,7 +78,8 @@ class RigListener {
     const ros::Header header = ros::read_header(body);
     if (kind == Kind::camera_info) infos_[message.topic] = ros::read_camera_info(body);
     for (const auto& [output, topic] : chosen_) {
-      if (topic.name == message.topic) frames_[output] = kind == Kind::odometry ? std::string(body.text()) : header.frame;
+      if (topic.name == message.topic)
+        frames_[output] = kind == Kind::odometry ? std::string(body.text()) : header.frame;
     }
   }
 
@@ -77,7 +88,9 @@ class RigListener {
 
   /// Another Plait publishes all of its rig.
   bool awaits_whole() const {
-    return !whole_ && std::ranges::any_of(extras_, [](const std::string& topic) { return topic.ends_with(rig_topic); });
+    return !whole_ && std::ranges::any_of(extras_, [](const std::string& topic) {
+      return topic.ends_with(rig_topic);
+    });
   }
 
   RigModel rig() const {
@@ -88,7 +101,9 @@ class RigListener {
     std::vector<std::string> names;
     for (const auto& [name, info] : infos_) names.push_back(name);
     for (const std::string frame : {"camera", "camera_right"}) {
-      const auto index = chosen_.contains(frame) ? ros::find_camera_info(chosen_.at(frame).name, names) : std::nullopt;
+      const auto index = chosen_.contains(frame)
+                             ? ros::find_camera_info(chosen_.at(frame).name, names)
+                             : std::nullopt;
       if (index) ros::add_camera(rig, frame, chosen_.at(frame).name, infos_.at(names[*index]));
     }
     return rig;
@@ -106,36 +121,46 @@ class RigListener {
 
 }  // namespace
 
-std::map<std::string, TopicInfo> choose_topics(Participant& participant, const std::vector<std::string>& outputs,
-                                               const StreamChoice& choice, Clock::duration patience) {
+std::map<std::string, TopicInfo> choose_topics(Participant& participant,
+                                               const std::vector<std::string>& outputs,
+                                               const StreamChoice& choice,
+                                               Clock::duration patience) {
   // Once one fits, the other programs get this long to be heard.
   constexpr Clock::duration settling = 1s;
   const Clock::time_point deadline = Clock::now() + patience;
-  for (Clock::time_point until = deadline; Clock::now() < until; std::this_thread::sleep_for(20ms)) {
+  for (Clock::time_point until = deadline; Clock::now() < until;
+       std::this_thread::sleep_for(20ms)) {
     bool has_any = false;
     bool lacks_named = false;
     bool is_open = false;
     for (const std::string& output : outputs) {
       const std::string& wanted = choice.wanted(output);
-      const std::vector<std::string> names = candidates_for(output, participant.published(), !wanted.empty());
+      const std::vector<std::string> names =
+          candidates_for(output, participant.published(), !wanted.empty());
       has_any = has_any || (wanted != "none" && !names.empty());
       is_open = is_open || wanted.empty();
       lacks_named = lacks_named || (!wanted.empty() && wanted != "none" &&
-                                    std::ranges::none_of(names, [&](const std::string& name) { return name.find(wanted) <= 1; }));
+                                    std::ranges::none_of(names, [&](const std::string& name) {
+                                      return name.find(wanted) <= 1;
+                                    }));
     }
     if (has_any && !lacks_named) until = std::min(until, Clock::now() + (is_open ? settling : 0s));
   }
   std::map<std::string, TopicInfo> chosen;
   const std::map<std::string, TopicInfo>& all = participant.published();
   for (const std::string& output : outputs) {
-    const std::vector<std::string> names = candidates_for(output, all, !choice.wanted(output).empty());
-    if (const auto index = choice.choose(output, names, "ROS 2 " + participant.where())) chosen[output] = all.at(names[*index]);
+    const std::vector<std::string> names =
+        candidates_for(output, all, !choice.wanted(output).empty());
+    if (const auto index = choice.choose(output, names, "ROS 2 " + participant.where()))
+      chosen[output] = all.at(names[*index]);
   }
   return chosen;
 }
 
-RigModel listen_for_rig(Participant& participant, const std::map<std::string, TopicInfo>& chosen, Clock::duration patience,
-                        const std::function<bool(const RigModel&)>& is_enough, std::deque<Received>& early, const Notes& notes) {
+RigModel listen_for_rig(Participant& participant, const std::map<std::string, TopicInfo>& chosen,
+                        Clock::duration patience,
+                        const std::function<bool(const RigModel&)>& is_enough,
+                        std::deque<Received>& early, const Notes& notes) {
   RigListener listener(participant, chosen);
   for (Clock::time_point until = Clock::now() + patience; Clock::now() < until;) {
     listener.subscribe_to_new();

@@ -19,23 +19,30 @@ class CameraSource {
   void declare(Declaration& node) {
     ports_.declare(node);
     node.path(path_, "path", "A device such as /dev/video0, or a file", {.required = true});
-    node.path(rig_file_, "rig", "A rig file, with the camera's intrinsics; a device is set to its size");
-    node.param(offset_, "camera_offset", "Added to the stamps, which count from a file's start, or are the system's time", {.unit = "s"});
+    node.path(rig_file_, "rig",
+              "A rig file, with the camera's intrinsics; a device is set to its size");
+    node.param(offset_, "camera_offset",
+               "Added to the stamps, which count from a file's start, or are the system's time",
+               {.unit = "s"});
     node.param(from_, "from", "Start this long after the first image", {.unit = "s", .min = 0});
-    node.param(to_, "to", "Stop this long after the first image; 0 plays to the end", {.unit = "s", .min = 0});
+    node.param(to_, "to", "Stop this long after the first image; 0 plays to the end",
+               {.unit = "s", .min = 0});
   }
 
   void start(Context& context) {
     if (!rig_file_.empty()) apply_rig_file(rig_file_, rig_);
-    for (const OutputPort* port : std::initializer_list<const OutputPort*>{&ports_.lidar, &ports_.camera_right, &ports_.imu, &ports_.gnss,
-                                                                           &ports_.wheel, &ports_.truth, &ports_.gimbal})
+    for (const OutputPort* port : std::initializer_list<const OutputPort*>{
+             &ports_.lidar, &ports_.camera_right, &ports_.imu, &ports_.gnss, &ports_.wheel,
+             &ports_.truth, &ports_.gimbal})
       port->set_absent("a video has only one camera");
     std::error_code missing;
-    if (!std::filesystem::exists(path_, missing)) throw InputError(path_ + ": no such file or device");
+    if (!std::filesystem::exists(path_, missing))
+      throw InputError(path_ + ": no such file or device");
     if (std::filesystem::is_character_file(path_)) live_.emplace(context);
     // With the back end named, a file's name is never taken for a GStreamer pipeline.
     if (!capture_.open(path_, live_ ? cv::CAP_V4L2 : cv::CAP_FFMPEG))
-      throw InputError(path_ + (live_ ? " is no camera that V4L2 can open" : " is no video that FFmpeg can read"));
+      throw InputError(path_ + (live_ ? " is no camera that V4L2 can open"
+                                      : " is no video that FFmpeg can read"));
     if (live_ && rig_.cameras.contains("camera") && rig_.cameras.at("camera").width > 0) {
       capture_.set(cv::CAP_PROP_FRAME_WIDTH, rig_.cameras.at("camera").width);
       capture_.set(cv::CAP_PROP_FRAME_HEIGHT, rig_.cameras.at("camera").height);
@@ -47,7 +54,8 @@ class CameraSource {
       if (live_ || !first_ns_) throw InputError(path_ + " gives no images");
       return context.done();
     }
-    const Stamp stamp_ns = saturating_add(stamp_of_frame(), saturating_add(to_nanoseconds(offset_), rig_.time_offset_ns("camera")));
+    const Stamp stamp_ns = saturating_add(
+        stamp_of_frame(), saturating_add(to_nanoseconds(offset_), rig_.time_offset_ns("camera")));
     if (!first_ns_) {
       first_ns_ = stamp_ns;
       ports_.rig.emit(stamp_start, rig_.to_message(ports_.rig));
@@ -55,7 +63,9 @@ class CameraSource {
     }
     const double seconds = to_seconds(stamp_ns - *first_ns_);
     if (to_ > 0 && seconds > to_) return context.done();
-    if (!live_) context.set_progress(capture_.get(cv::CAP_PROP_POS_FRAMES) / capture_.get(cv::CAP_PROP_FRAME_COUNT));
+    if (!live_)
+      context.set_progress(capture_.get(cv::CAP_PROP_POS_FRAMES) /
+                           capture_.get(cv::CAP_PROP_FRAME_COUNT));
     if (seconds < from_) return;
     Ref<Image> image = ports_.camera.make(sized(&Image::bytes, 3 * frame_.total()));
     image->frame = Name("camera");
@@ -69,7 +79,9 @@ class CameraSource {
  private:
   /// A file's last frames come without a time, and so do those of some drivers.
   Stamp stamp_of_frame() {
-    const auto now_ns = [](auto time) { return std::chrono::nanoseconds(time.time_since_epoch()).count(); };
+    const auto now_ns = [](auto time) {
+      return std::chrono::nanoseconds(time.time_since_epoch()).count();
+    };
     Stamp own_ns = to_nanoseconds(capture_.get(cv::CAP_PROP_POS_MSEC) / 1000);
     if (live_) {
       // V4L2 stamps on the steady clock.
@@ -78,7 +90,8 @@ class CameraSource {
       live_->set_age(std::chrono::nanoseconds(believed_ns));
       own_ns = now_ns(std::chrono::system_clock::now()) - believed_ns;
     }
-    if (own_ns <= last_ns_) own_ns = *last_ns_ + to_nanoseconds(1 / std::max(capture_.get(cv::CAP_PROP_FPS), 1.0));
+    if (own_ns <= last_ns_)
+      own_ns = *last_ns_ + to_nanoseconds(1 / std::max(capture_.get(cv::CAP_PROP_FPS), 1.0));
     return *(last_ns_ = own_ns);
   }
 

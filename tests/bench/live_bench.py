@@ -45,9 +45,7 @@ def latency(plait, scans):
     robot.kill()
     whole = 1000 * (np.array([when for when, _ in robot.received["/plait/odometry"]]) - sent)
     print(f"From a scan's arrival to its pose, in ms: {inside}")
-    print(
-        f"From publisher to subscriber, in ms: median {np.median(whole):.1f}, 99 % {np.quantile(whole, 0.99):.1f}"
-    )
+    print(f"From publisher to subscriber, in ms: median {np.median(whole):.1f}, 99 % {np.quantile(whole, 0.99):.1f}")
 
 
 def overload(plait, scans, minutes, rate=100):

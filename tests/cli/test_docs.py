@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 
+import numpy as np
 import pytest
 
 import tiny_kitti
@@ -68,6 +69,15 @@ def test_the_python_tutorial_works_to_the_letter(plait):
     for name, language in (("crop.py", "python"), ("cropped.json", "json")):
         (plait.folder / name).write_text(blocks("python.md", language)[0])
     assert follow(plait, blocks("python.md", "sh")[0])["errors"]["ate_rmse_m"] < 0.05
+
+
+@needs_plugin("python")
+def test_the_python_source_runs(plait):
+    (plait.folder / "scans.py").write_text(blocks("python.md", "python")[1])
+    for index in range(3):
+        np.save(plait.folder / f"{index}.npy", np.ones((5, 3)))
+    source = {"type": "python.source", "params": {"path": None, "file": "scans.py"}}
+    assert plait.run(plait.pipeline({"input": source}, extends="lidar"))["poses"] == 3
 
 
 def test_localising_as_the_docs_say(plait):

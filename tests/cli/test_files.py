@@ -227,3 +227,9 @@ def test_a_rig_file_includes_others_and_faults_have_their_lines(plait):
     ):
         (plait.folder / "chain.yaml").write_text(CALIBRATIONS["kalibr"].replace(old, new))
         assert cause in plait.error("inspect", "rig.json")
+
+
+def test_a_folder_of_tables_alone(plait):
+    (plait.folder / "drive").mkdir()
+    (plait.folder / "drive" / "GPS log.csv").write_text("time,lat,lon,alt\n1,49,8,100\n")
+    assert plait.probe("drive", ["gnss"])["gnss"][0]["position"] == [49, 8, 100]

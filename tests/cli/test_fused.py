@@ -76,3 +76,8 @@ def test_kitti_04_on_any_number_of_threads(plait, data):
         assert plait.run("fused", sequence, "--threads", threads)["errors"]["ate_rmse_m"] < most
         results.add((plait.out / "trajectory.tum").read_bytes())
     assert len(results) == 1
+
+
+def test_a_lidar_that_pauses_before_the_start(plait):
+    sensors = {"camera": None, "lidar": {**SMALL_LIDAR, "outages": [[0.05, 7]]}}
+    assert plait.run("fused", plait.scene("town", duration=7.5, path={"rest": 20}, sensors=sensors))["poses"] == 6

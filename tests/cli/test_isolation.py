@@ -88,3 +88,13 @@ def test_kitti_04_survives_the_loss_of_its_vision_node(plait, data):
 def test_the_keys_are_checked(plait):
     assert "did you mean 'process'" in plait.error("check", plait.walk(), "--set=relay.isolation=proces")
     assert '"isolation": "process"' in plait.error("check", plait.walk(), "--set=relay.time_limit=3")
+
+
+def test_a_source_that_always_fails_at_one_place_is_given_up(plait):
+    nodes = {"input": {"type": "lanes.source", "params": {"complaint": "broken"}, "on_failure": "restart"}}
+    record = plait.run(plait.pipeline(nodes | {"sum": {"type": "lane_sum.sink", "inputs": {"lanes": "input.lanes"}}}))
+    assert record["nodes"]["input"]["failures"] == 4 and record["nodes"]["sum"]["runs"] == 5
+
+
+def test_a_crash_without_isolation_names_its_node(plait):
+    assert "node 'relay' crashed" in plait("run", plait.walk(), "--set=relay.deed=crash", status=-signal.SIGSEGV).stderr

@@ -48,3 +48,10 @@ def test_a_failure_ends_a_live_run(plait):
         "out of cheese"
         in plait.run(plait.walk(count=10**6), "--live", "--set=relay.deed=exception", status=1)["message"]
     )
+
+
+def test_a_truth_that_outlasts_the_sensors_is_not_waited_for(plait):
+    scene = plait.scene(
+        "town", duration=3000, sensors={"imu": None, "lidar": {"rate": 0.001, "delay": 2999, "beams": 16}}
+    )
+    assert plait.run("lidar", scene, "--live")["poses"] == 1

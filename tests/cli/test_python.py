@@ -84,6 +84,8 @@ def relay(plait, text):
     [
         ("1 / 0", 1, ["failed at stamp 0.0", "Traceback", 'node.py", line 5, in process', "ZeroDivisionError"]),
         ("self.pose.message.transform[0] = 1", 1, ["read-only"]),
+        ("self.pose.message.estimate", 1, ["has no 'estimate', but: covariance, health"]),
+        ("pass; plait.Cloud.build(bytearray, {'frame': 'a', 'points': [[1, 2]]})", 1, ["must have (3,)"]),
         ("raise SystemExit(3)", 1, ["SystemExit"]),
         ("raise plait.InputError('no good')", 2, ["0.000000000: no good"]),
         ("def", 2, ["pipeline.json", "line 5", "SyntaxError"]),
@@ -95,7 +97,7 @@ def test_errors_have_their_tracebacks(plait, line, status, causes):
 
 
 def test_the_file_and_the_class_are_checked(plait):
-    assert "subclasses of plait.Node: none" in plait.error("check", relay(plait, ""))
+    assert "no class that derives from plait.Node" in plait.error("check", relay(plait, ""))
     assert "No such file" in plait.error("check", relay(plait, ""), "--set=relay.file=other.py")
     assert "no parameter 'gain'" in plait.error("check", relay(plait, RELAY.format("pass")), "--set=relay.gain=2")
 

@@ -140,7 +140,8 @@ def test_the_publisher_is_killed_and_restarted(plait, peer, clock):
         robot = peer(POINTS)
         wait_until(lambda: ["lidar is /points", "a new publisher"][life] in plait.log.read_text())
         meet(robot, "/points")
-        robot.play([room(1.9 * life + i / 10, stamp=5 * life * (clock == "goes on") + i / 10) for i in range(20)], rate=2
+        robot.play(
+            [room(1.9 * life + i / 10, stamp=5 * life * (clock == "goes on") + i / 10) for i in range(20)], rate=2
         )
         plait.wait_for_poses(20 + 15 * life)
         robot.kill()

@@ -54,9 +54,21 @@ def test_it_needs_an_odometry_or_wheels(plait):
 def test_the_husky_follows_its_fixes(plait, data):
     """They wander by 3 m even at rest."""
     bag = data("ros1/husky_gps_imu_bz2/test1.bag")
-    fixes = np.array([[fix["stamp"] / 1e9, *np.radians(fix["position"][:2])] for fix in plait.probe(bag, ["gnss"])["gnss"]])
+    fixes = np.array(
+        [[fix["stamp"] / 1e9, *np.radians(fix["position"][:2])] for fix in plait.probe(bag, ["gnss"])["gnss"]]
+    )
     record = plait.run("smoother", bag, "--rig", ROOT / "configs/rigs/husky.json")
     assert record["nodes"]["fuser"]["results"]["frame"] == "enu" and record["poses"] > 3800
     east_north, poses = 6.38e6 * (fixes - fixes[0])[:, [2, 1]] * [np.cos(fixes[0, 1]), 1], plait.trajectory()
     misses = np.transpose([np.interp(fixes[:, 0], poses[:, 0], poses[:, axis]) for axis in (1, 2)]) - east_north
     assert np.sqrt(np.mean(np.sum(misses**2, axis=1))) < 3
+
+
+def test_a_slow_odometry_counts(plait):
+    sensors = {"camera": None, "gnss": None, "lidar": {"rate": 2, "beams": 32, "columns": 512}}
+    scene = plait.scene("town", duration=15, path={"speed": 3}, sensors=sensors)
+    wheels = plait.run(plait.pipeline({"lidar": None, "fuser": {"inputs": {"motions": []}}}, extends="smoother"), scene)
+    assert (
+        plait.run("smoother", scene, "--set=input.skew=false")["errors"]["ate_rmse_m"]
+        < wheels["errors"]["ate_rmse_m"] / 2
+    )

@@ -76,6 +76,18 @@ def test_failed_runs_are_marked_rows_and_text_stays_text(plait):
     assert "2 of 3" in plait("sweep", file, "-o", "out", "--retry", status=1).stderr
 
 
+def test_a_run_that_lost_a_node_has_no_rank(plait):
+    relay = {
+        "type": "walker.relay",
+        "params": {"deed": "exception"},
+        "inputs": {"pose": "lidar.pose"},
+        "on_failure": "continue",
+    }
+    pipeline = plait.pipeline({"relay": relay, "output": {"inputs": {"pose": "relay.pose"}}}, extends="lidar")
+    [row] = plait.json("sweep", small_sweep(plait, pipelines=[pipeline], seeds=[1]), status=1)["rows"]
+    assert (row["status"], row["rank"]) == ("incomplete", None)
+
+
 def test_faults_of_the_file(plait):
     message = plait.error("sweep", sweep_file(plait, pipelines=["lidar"], input=["sim:demo"], rank_by="ate"))
     assert "sweep.json:1" in message and "did you mean 'inputs'" in message and "unknown figure 'ate'" in message

@@ -55,3 +55,16 @@ def test_faulty_edits_are_reported_and_ignored(plait):
 def test_a_change_that_does_not_fit_is_a_fault(plait):
     change = {"stamp_ns": 5, "type": "vision.stereo_odometry"}
     assert "does not take input.lidar" in plait.error("check", edit(plait, lidar={"changes": [change]}))
+
+
+@pytest.mark.parametrize("pipeline, node_type", [("fused", "fusion.tight"), ("smoother", "fusion.smoother")])
+def test_a_node_that_answers_late_loses_no_pose(plait, pipeline, node_type):
+    scene = plait.scene(
+        "town", duration=7, sensors={"camera": None, "gnss": None, "lidar": {"beams": 32, "columns": 512}}
+    )
+    record = plait.run(
+        plait.pipeline({"fuser": {"changes": [{"stamp_ns": 3_080_000_000, "type": node_type}]}}, extends=pipeline),
+        scene,
+    )
+    assert record["poses"] == 71 and record["errors"]["ate_rmse_m"] < 0.06
+    assert len(record["pipeline"]["nodes"]["fuser"]["changes"]) == 1

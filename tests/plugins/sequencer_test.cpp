@@ -57,6 +57,15 @@ TEST_CASE("a clock that starts again is bridged") {
   CHECK(live.out[0].size() == 51 + 9);
 }
 
+TEST_CASE("a sensor whose clock is far ahead does the others no harm") {
+  TwoStreams live;
+  for (Stamp stamp = 0; stamp <= 5000; stamp += 100) {
+    CHECK(live.arrive(0, stamp, stamp));
+    if (stamp % 1000 == 500) CHECK_FALSE(live.arrive(1, stamp + 18'000, stamp));
+  }
+  CHECK(live.out[0].back() == 5000);
+}
+
 TEST_CASE("whatever the delays, stamps rise and keep their bounds, and short delays lose nothing") {
   for (unsigned seed = 0; seed < 200; ++seed) {
     std::mt19937 dice(seed);

@@ -11,7 +11,9 @@ using fusion::ChainState;
 
 TEST_CASE("the preintegrated IMU agrees with strapdown, also at other biases") {
   std::mt19937 dice(1);
-  const auto draw = [&](double sigma) -> Vector3 { return Vector3::NullaryExpr([&] { return std::normal_distribution(0.0, sigma)(dice); }); };
+  const auto draw = [&](double sigma) -> Vector3 {
+    return Vector3::NullaryExpr([&] { return std::normal_distribution(0.0, sigma)(dice); });
+  };
   for (int trial = 0; trial < 20; ++trial) {
     std::vector<ImuStep> steps(20);
     for (ImuStep& step : steps) step = {0.005, draw(1), draw(5)};
@@ -32,12 +34,17 @@ TEST_CASE("marginalising loses nothing: a short lag ends where a batch does") {
     Chain chain(0, {}, 1e-2 * ChainState::Matrix::Identity());
     for (Stamp stamp_ns = 1; stamp_ns <= 30; ++stamp_ns) {
       const Estimate step{{Quaternion::Identity(), {0.1, 0, 0}}, 1e-3 * Matrix6::Identity()};
-      const fusion::PositionFix fix{stamp_ns, {0.1 * stamp_ns + noise(dice), noise(dice), 0}, Vector3::Constant(2), Vector3::Zero()};
+      const fusion::PositionFix fix{stamp_ns,
+                                    {0.1 * stamp_ns + noise(dice), noise(dice), 0},
+                                    Vector3::Constant(2),
+                                    Vector3::Zero()};
       const std::array silence{ImuStep{.seconds = 0.1, .is_gap = true}};
       ChainState guess = chain.last();
       guess.nav.position.x() += 0.1;
-      chain.add(stamp_ns, guess, {fusion::inertial_factor(silence, {}, usual_imu_noise), fusion::odometry_factor(step, "odometry"),
-                                  fusion::ground_position_factor(fix, 1)});
+      chain.add(
+          stamp_ns, guess,
+          {fusion::inertial_factor(silence, {}, usual_imu_noise),
+           fusion::odometry_factor(step, "odometry"), fusion::ground_position_factor(fix, 1)});
       if (stamp_ns > lag_ns) chain.solve(stamp_ns - lag_ns);
     }
     return chain.solve(stamp_end).back().pose;
@@ -51,8 +58,10 @@ TEST_CASE("marginalising loses nothing: a short lag ends where a batch does") {
 TEST_CASE("weak axes follow a change of frame") {
   Estimate blind{.weak_axes = 0b100001};
   CHECK(name_axes(blind.weak_axes) == "x rz");
-  CHECK(name_axes(change_frame({so3::exp({0, to_radians(90), 0}), {1, 2, 3}}, blind).weak_axes) == "z rx");
-  CHECK(name_axes(change_frame({so3::exp({0, 0, to_radians(45)}), {0, 0, 0}}, blind).weak_axes) == "x y rz");
+  CHECK(name_axes(change_frame({so3::exp({0, to_radians(90), 0}), {1, 2, 3}}, blind).weak_axes) ==
+        "z rx");
+  CHECK(name_axes(change_frame({so3::exp({0, 0, to_radians(45)}), {0, 0, 0}}, blind).weak_axes) ==
+        "x y rz");
 }
 
 }  // namespace

@@ -46,6 +46,8 @@ TEST_CASE("a faulty row is named, the first one too") {
   CHECK_CONTAINS(input_error_of([] { read_cells("1,2,3\n4,nan,6\n"); }),
                  "t.csv:2: expected a finite number");
   CHECK_CONTAINS(input_error_of([] { read_cells("1;2;3\n4;;6\n"); }), "found ''");
+  CHECK_CONTAINS(input_error_of([] { read_cells("1,2,3\n#N/A,5,6\n"); }),
+                 "t.csv:2: expected a finite number");
 }
 
 TEST_CASE("the unit of stamps comes from the header, or else from their size") {

@@ -23,6 +23,9 @@ void MotionTrack::add(Stamp start_ns, Stamp end_ns, const Estimate& T_start_end)
   if (last_end_ns_ >= end_ns) return;
   steps_.push_back({std::min(start_ns, end_ns), end_ns, T_start_end});
   last_end_ns_ = end_ns;
+  if (start_ns < end_ns)
+    shortest_step_ns_ =
+        std::min(shortest_step_ns_.value_or(forever), saturating_subtract(end_ns, start_ns));
 }
 
 std::optional<Estimate> MotionTrack::between(Stamp from_ns, Stamp to_ns) const {

@@ -32,6 +32,7 @@ class MotionTrack {
   /// The end of the first motion that ends after a stamp.
   std::optional<Stamp> next_end(Stamp after_ns) const;
   std::optional<Stamp> last_end() const { return last_end_ns_; }
+  std::optional<Stamp> shortest_step() const { return shortest_step_ns_; }
 
   void forget_until(Stamp stamp_ns);
 
@@ -45,6 +46,7 @@ class MotionTrack {
   Agility agility_;
   std::deque<Step> steps_;
   std::optional<Stamp> last_end_ns_;
+  std::optional<Stamp> shortest_step_ns_;
 };
 
 /// Predicts the next motion from the last measured one.

@@ -101,13 +101,15 @@ Encoded encode_one(const Wheel& wheel, Stamp stamp_ns) {
 
 /// ROS has a pose's covariance along the world's axes.
 Writer& put_estimate(Writer& writer, const Estimate& pose) {
-  const Matrix6 covariance = propagate(SE3(pose.transform.rotation(), Vector3::Zero()).adjoint(), pose.covariance);
+  const Matrix6 covariance =
+      propagate(SE3(pose.transform.rotation(), Vector3::Zero()).adjoint(), pose.covariance);
   return put_pose(writer, pack(pose.transform)).doubles(covariance.reshaped());
 }
 
 Encoded encode_one(const Pose& pose, Stamp stamp_ns) {
   Writer writer = begin(stamp_ns, "world");
-  return {"geometry_msgs/msg/PoseWithCovarianceStamped", put_estimate(writer, pose.estimate()).take()};
+  return {"geometry_msgs/msg/PoseWithCovarianceStamped",
+          put_estimate(writer, pose.estimate()).take()};
 }
 
 template <class... Types>
@@ -183,12 +185,17 @@ std::optional<Encoded> encode(const plait_message& message, Stamp stamp_ns) {
   return encode_any<Cloud, Image, Imu, Gnss, Wheel, Pose>(message, stamp_ns);
 }
 
-Encoded encode_odometry(const Estimate& T_world_body, const Vector6& twist, Stamp stamp_ns, std::string_view world, std::string_view body) {
+Encoded encode_odometry(const Estimate& T_world_body, const Vector6& twist, Stamp stamp_ns,
+                        std::string_view world, std::string_view body) {
   Writer writer = begin(stamp_ns, world);
-  return {"nav_msgs/msg/Odometry", put_estimate(writer.text(body), T_world_body).doubles(twist).doubles(std::array<double, 36>{}).take()};
+  return {"nav_msgs/msg/Odometry", put_estimate(writer.text(body), T_world_body)
+                                       .doubles(twist)
+                                       .doubles(std::array<double, 36>{})
+                                       .take()};
 }
 
-Encoded encode_transform(const SE3& T_parent_child, Stamp stamp_ns, std::string_view parent, std::string_view child) {
+Encoded encode_transform(const SE3& T_parent_child, Stamp stamp_ns, std::string_view parent,
+                         std::string_view child) {
   Writer writer(Encoding::cdr);
   put_header(writer.u32(1), stamp_ns, parent);
   return {"tf2_msgs/msg/TFMessage", put_pose(writer.text(child), pack(T_parent_child)).take()};

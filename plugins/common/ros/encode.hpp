@@ -17,8 +17,10 @@ struct Encoded {
 std::optional<Encoded> encode(const plait_message& message, Stamp stamp_ns);
 
 /// `twist` is in the body's frame.
-Encoded encode_odometry(const Estimate& T_world_body, const Vector6& twist, Stamp stamp_ns, std::string_view world, std::string_view body);
-Encoded encode_transform(const SE3& T_parent_child, Stamp stamp_ns, std::string_view parent, std::string_view child);
+Encoded encode_odometry(const Estimate& T_world_body, const Vector6& twist, Stamp stamp_ns,
+                        std::string_view world, std::string_view body);
+Encoded encode_transform(const SE3& T_parent_child, Stamp stamp_ns, std::string_view parent,
+                         std::string_view child);
 
 /// The rig's frames, for /tf_static.
 Encoded encode_transforms(const Rig& rig, Stamp stamp_ns);

@@ -9,7 +9,8 @@ void FrameTree::add(Reader& message, bool is_static) {
     Edge edge{parent, placed.pose};
     if (const auto before = others_.find(placed.child); before != others_.end()) {
       edge.is_repeated = true;
-      edge.has_moved = before->second.has_moved || (before->second.T_parent_child.inverse() * placed.pose).log().norm() > 1e-9;
+      edge.has_moved = before->second.has_moved ||
+                       (before->second.T_parent_child.inverse() * placed.pose).log().norm() > 1e-9;
     }
     (is_static ? static_ : others_)[placed.child] = edge;
   }
@@ -19,7 +20,8 @@ const FrameTree::Edge* FrameTree::fixed_edge(const std::string& child) const {
   if (static_.contains(child)) return &static_.at(child);
   if (!others_.contains(child)) return nullptr;
   const Edge& edge = others_.at(child);
-  const bool is_world = edge.parent.ends_with("odom") || edge.parent.ends_with("map") || edge.parent.ends_with("world");
+  const bool is_world = edge.parent.ends_with("odom") || edge.parent.ends_with("map") ||
+                        edge.parent.ends_with("world");
   return edge.is_repeated && !edge.has_moved && !is_world ? &edge : nullptr;
 }
 
@@ -38,7 +40,8 @@ std::pair<std::string, SE3> FrameTree::from_root(std::string frame) const {
 std::optional<SE3> FrameTree::T_a_b(const std::string& a, const std::string& b) const {
   const auto [root_of_a, T_root_a] = from_root(a);
   const auto [root_of_b, T_root_b] = from_root(b);
-  return root_of_a == root_of_b && !a.empty() ? std::optional(T_root_a.inverse() * T_root_b) : std::nullopt;
+  return root_of_a == root_of_b && !a.empty() ? std::optional(T_root_a.inverse() * T_root_b)
+                                              : std::nullopt;
 }
 
 RigModel place_sensors(const FrameTree& tree, const std::map<std::string, std::string>& frames) {
@@ -48,37 +51,46 @@ RigModel place_sensors(const FrameTree& tree, const std::map<std::string, std::s
   }
   for (const auto& [output, frame] : frames) {
     if (output == rig.body || !frames.contains(rig.body)) continue;
-    if (const auto T = tree.T_a_b(frames.at(rig.body), frame)) rig.T_body_frames[output == "truth" ? "base" : output] = *T;
+    if (const auto T = tree.T_a_b(frames.at(rig.body), frame))
+      rig.T_body_frames[output == "truth" ? "base" : output] = *T;
   }
   return rig;
 }
 
-void add_camera(RigModel& rig, const std::string& frame, const std::string& images, const CameraInfo& info) {
-  const bool is_rectified = images.find("rect") != std::string::npos && images.find("unrect") == std::string::npos;
+void add_camera(RigModel& rig, const std::string& frame, const std::string& images,
+                const CameraInfo& info) {
+  const bool is_rectified =
+      images.find("rect") != std::string::npos && images.find("unrect") == std::string::npos;
   rig.cameras[frame] = is_rectified ? info.rectified : info.raw;
-  const SE3 T_optical_image(is_rectified ? info.R_rectified_raw.conjugate() : Quaternion::Identity(), Vector3::Zero());
-  if (rig.T_body_frames.contains(frame)) rig.T_body_frames[frame] = rig.T_body_frames[frame] * T_optical_image;
+  const SE3 T_optical_image(
+      is_rectified ? info.R_rectified_raw.conjugate() : Quaternion::Identity(), Vector3::Zero());
+  if (rig.T_body_frames.contains(frame))
+    rig.T_body_frames[frame] = rig.T_body_frames[frame] * T_optical_image;
   if (frame == rig.body) {
     for (auto& [other, T] : rig.T_body_frames) T = T_optical_image.inverse() * T;
   }
   // A rectified right camera often bears the left one's frame, and has its place in its projection.
   if (frame == "camera_right" && is_rectified && info.baseline != 0 && rig.T_body("camera"))
-    rig.T_body_frames[frame] = *rig.T_body("camera") * SE3(Quaternion::Identity(), {info.baseline, 0, 0});
+    rig.T_body_frames[frame] =
+        *rig.T_body("camera") * SE3(Quaternion::Identity(), {info.baseline, 0, 0});
 }
 
-std::optional<std::size_t> find_camera_info(const std::string& images, const std::vector<std::string>& info_topics) {
+std::optional<std::size_t> find_camera_info(const std::string& images,
+                                            const std::vector<std::string>& info_topics) {
   std::optional<std::size_t> best;
   std::size_t longest = 0;
   for (std::size_t i = 0; i < info_topics.size(); ++i) {
     const std::string space = info_topics[i].substr(0, info_topics[i].rfind('/') + 1);
-    if ((images + "/").starts_with(space) && space.size() >= longest) std::tie(best, longest) = std::pair(i, space.size());
+    if ((images + "/").starts_with(space) && space.size() >= longest)
+      std::tie(best, longest) = std::pair(i, space.size());
   }
   return best;
 }
 
 bool sounds_like_truth(const std::string& topic) {
-  return std::ranges::any_of(std::array{"truth", "/gt", "_gt", "vicon", "mocap", "optitrack", "vrpn"},
-                             [&](const char* word) { return ("/" + topic).find(word) != std::string::npos; });
+  return std::ranges::any_of(
+      std::array{"truth", "/gt", "_gt", "vicon", "mocap", "optitrack", "vrpn"},
+      [&](const char* word) { return ("/" + topic).find(word) != std::string::npos; });
 }
 
 std::string topic_of(const std::string& edge_name) {

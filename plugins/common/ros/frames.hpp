@@ -37,10 +37,12 @@ class FrameTree {
 RigModel place_sensors(const FrameTree& tree, const std::map<std::string, std::string>& frames);
 
 /// For "camera" first, and then "camera_right". `images` is their topic.
-void add_camera(RigModel& rig, const std::string& frame, const std::string& images, const CameraInfo& info);
+void add_camera(RigModel& rig, const std::string& frame, const std::string& images,
+                const CameraInfo& info);
 
 /// By ROS's convention it is beside the images, or beside the topic that they are a variant of.
-std::optional<std::size_t> find_camera_info(const std::string& images, const std::vector<std::string>& info_topics);
+std::optional<std::size_t> find_camera_info(const std::string& images,
+                                            const std::vector<std::string>& info_topics);
 
 bool sounds_like_truth(const std::string& topic);
 

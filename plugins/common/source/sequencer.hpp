@@ -18,9 +18,10 @@ class Sequencer {
  public:
   using Emit = std::function<void(Stamp stamp_ns)>;
 
-  Sequencer(std::size_t streams, Stamp window_ns, Stamp timeout_ns) : streams_(streams), window_ns_(window_ns), timeout_ns_(timeout_ns) {}
+  Sequencer(std::size_t streams, Stamp window_ns, Stamp timeout_ns)
+      : streams_(streams), window_ns_(window_ns), timeout_ns_(timeout_ns) {}
 
-  /// False for a message that is too late. `now_ns` is on any steady clock.
+  /// False for a message that is too late, or far ahead. `now_ns` is on any steady clock.
   bool add(std::size_t stream, Stamp stamp_ns, Stamp now_ns, Emit emit);
 
   /// Emits what is due.

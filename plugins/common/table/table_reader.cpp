@@ -118,6 +118,9 @@ bool LineReader::next() {
 }
 
 bool LineReader::is_comment() const {
+  for (const char* spreadsheet_error : {"#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NAME?", "#NUM!"}) {
+    if (text().starts_with(spreadsheet_error)) return false;
+  }
   return text().starts_with('#') || text().starts_with('%') || text().starts_with("//");
 }
 

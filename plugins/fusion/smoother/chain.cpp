@@ -153,7 +153,8 @@ void Chain::optimise() {
         factor.loss_scale > 0 ? new ceres::CauchyLoss(factor.loss_scale) : nullptr,
         errors[after - 1].data(), errors[after].data());
   };
-  const ChainState::Matrix root = Eigen::LLT<MatrixXd>(definite_inverse(prior_covariance_)).matrixU();
+  const ChainState::Matrix root =
+      Eigen::LLT<MatrixXd>(definite_inverse(prior_covariance_)).matrixU();
   const Factor prior{
       [&](const ChainState& first, const ChainState& /*second*/) -> Factor::Residual {
         return root.lazyProduct(first.minus(prior_mean_));

@@ -21,7 +21,8 @@ bool ScanUpdate::fits(const MapOdometry::Match& match) const {
 }
 
 std::optional<std::pair<Stamp, Vector6>> ScanUpdate::find_start(const Scan& scan) {
-  if (last_ns_ && !odometry_.map().empty()) {
+  constexpr Stamp longest_pause_ns = 2'500'000'000;
+  if (last_ns_ && scan.stamp_ns - *last_ns_ < longest_pause_ns && !odometry_.map().empty()) {
     const MapOdometry::Match match = odometry_.match(scan.stamp_ns, scan.view, std::nullopt);
     const Vector6 twist = match.pose.transform.log() / to_seconds(scan.stamp_ns - *last_ns_);
     if (fits(match)) return std::pair(*last_ns_, Vector6(scan.T_imu_lidar.adjoint() * twist));

@@ -43,8 +43,8 @@ void TightNode::process(Context& context) {
   if (imu_ && prediction_ && imu_rate_pose_.is_wired()) emit_prediction(now_ns);
 
   // A start lies up to the starter's patience in the past.
-  const Stamp next_ns =
-      (events_.empty() ? now_ns : events_.front().stamp_ns) - (filter_ ? 0 : 5 * probation_ns);
+  const Stamp next_ns = (events_.empty() ? now_ns : events_.front().stamp_ns) -
+                        (filter_ ? 0 : to_nanoseconds(start_patience) + 2 * probation_ns);
   outputs_.advance(next_ns);
   const Stamp needed_ns = std::max(filter_ ? std::min(filter_->stamp_ns(), next_ns) : next_ns,
                                    now_ns - 60 * probation_ns);
@@ -118,6 +118,8 @@ void TightNode::try_to_start(const Context& context, const Event& event) {
     return step(context, event);
   }
   if (!event.frame) return;
+  if (event.stamp_ns - last_frame_.stamp_ns > probation_ns)
+    std::tie(starter_, last_frame_) = std::pair(Starter(start_patience), FeatureFrame{});
   // A LiDAR gives the better start, so it gets a moment.
   const bool awaits_scan =
       scan_heard_ns_ != stamp_start && event.stamp_ns < first_ns_ + probation_ns;
@@ -158,7 +160,8 @@ void TightNode::step(const Context& context, const Event& event) {
   const bool sees = event.frame && use_frame(*event.frame, samples);
   if (sees) measured_ns_ = stamp_ns;
   if (stamp_ns - rate_since_ns_ >= rate_span_ns) {
-    const Quaternion turn = filter.clones().at(rate_since_ns_).pose.rotation().conjugate() * filter.state().rotation;
+    const Quaternion turn =
+        filter.clones().at(rate_since_ns_).pose.rotation().conjugate() * filter.state().rotation;
     rate_ = so3::log(turn) / to_seconds(stamp_ns - std::exchange(rate_since_ns_, stamp_ns));
   }
 
@@ -182,8 +185,8 @@ void TightNode::step(const Context& context, const Event& event) {
   if (stamp_ns - last_frame_.stamp_ns > probation_ns && !event.frame) visual_.forget();
   filter.keep_only(
       [&](Stamp key) {
-        return key == ScanUpdate::anchor_key || key == rate_since_ns_ || outputs_.wants_clone(key) ||
-               visual_.wants_clone(key);
+        return key == ScanUpdate::anchor_key || key == rate_since_ns_ ||
+               outputs_.wants_clone(key) || visual_.wants_clone(key);
       },
       [&](std::uint64_t id) { return visual_.wants_landmark(id); });
 }

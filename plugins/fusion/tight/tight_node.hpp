@@ -64,7 +64,8 @@ class TightNode {
   Stamp imu_heard_ns_ = stamp_start;
   Stamp scan_heard_ns_ = stamp_start;
 
-  Starter starter_{4};
+  static constexpr double start_patience = 4;
+  Starter starter_{start_patience};
   StillImages still_;
   FeatureFrame last_frame_;
   std::optional<InertialFilter> filter_;

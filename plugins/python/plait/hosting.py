@@ -52,10 +52,10 @@ def find_class(file: bytes, name: bytes) -> type[Node]:
     }
     own = [each for each, value in classes.items() if value.__module__ == _modules[key].__name__]
     wanted = os.fsdecode(name) or (own[0] if len(own) == 1 else "")
+    if not classes:
+        raise InputError(f"{path} has no class that derives from plait.Node")
     if wanted not in classes:
-        raise InputError(
-            f"{path} has these subclasses of plait.Node: {', '.join(own) or 'none'}; 'class' must name one"
-        )
+        raise InputError(f"{path} has these subclasses of plait.Node: {', '.join(own)}; 'class' must name one")
     return classes[wanted]
 
 
@@ -67,7 +67,7 @@ def members_of(node_class: type) -> dict[str, Input | Output | Param]:
 def declare(declarer: Any, file: bytes, name: bytes) -> Answer:
     def declare_all() -> None:
         for member_name, member in members_of(find_class(file, name)).items():
-            member.declare(declarer, member_name)
+            member.declare(declarer, member_name.rstrip("_"))
 
     return guarded(declare_all)
 
@@ -82,7 +82,7 @@ class Runner:
             counters = {Input: itertools.count(), Output: itertools.count()}
             for name, member in members_of(type(self.node)).items():
                 if isinstance(member, Param):
-                    setattr(self.node, name, member.read(self.host, name))
+                    setattr(self.node, name, member.read(self.host, name.rstrip("_")))
                 else:
                     port = copy.copy(member)
                     port.host, port.index = self.host, next(counters[Input if isinstance(member, Input) else Output])

@@ -16,6 +16,20 @@ class Array:
         self.element = np.dtype(element)
 
 
+def as_elements(key: str, values: Any, element: "np.dtype[Any]") -> Any:
+    """Records may be given as dictionaries, whose missing members are zero."""
+    if element.names and len(values) and isinstance(values[0], dict):
+        records = np.zeros(len(values), element)
+        for i, record in enumerate(values):
+            for name, value in record.items():
+                records[name][i] = value
+        return records
+    array = np.ascontiguousarray(values, element.base)
+    if array.size and array.shape[array.ndim - element.ndim :] != element.shape:
+        raise ValueError(f"'{key}' has the shape {array.shape}, and each of its elements must have {element.shape}")
+    return array
+
+
 class MessageType:
     """Its members are NumPy types or Arrays, in the order of the C struct and with its padding."""
 
@@ -32,19 +46,14 @@ class MessageType:
 
     def build(self, allocate: Callable[[int], Any], values: dict[str, Any]) -> Any:
         """Members that are left out are zero or empty."""
-        arrays = {
-            key: np.ascontiguousarray(values[key], element.base)
-            for key, element in self.arrays.items()
-            if key in values
-        }
+        names = self.header.names or ()
+        if unknown := set(values) - set(names):
+            raise TypeError(f"{self.name} has no '{unknown.pop()}', but: {', '.join(names)}")
+        if "frame" in names and "frame" not in values:
+            raise TypeError(f"a {self.name} needs its frame, as in frame=received.frame")
+        arrays = {key: as_elements(key, values[key], element) for key, element in self.arrays.items() if key in values}
         size, starts = self.header.itemsize, {}
         for key, array in arrays.items():
-            if (
-                array.nbytes % self.arrays[key].itemsize
-                or array.size
-                and array.shape[array.ndim - self.arrays[key].ndim :] != self.arrays[key].shape
-            ):
-                raise ValueError(f"the elements of '{key}' have the shape {self.arrays[key].shape}")
             starts[key] = -(-size // ALIGNMENT) * ALIGNMENT
             size = starts[key] + array.nbytes
         payload = allocate(size)
@@ -67,9 +76,17 @@ class Message:
     def __init__(self, message_type: MessageType, stamp_ns: int, payload: Any) -> None:
         self._type, self.stamp_ns, self._payload = message_type, stamp_ns, payload
 
+    def __dir__(self) -> list[str]:
+        return ["stamp_ns", *(self._type.header.names or ())]
+
+    def __repr__(self) -> str:
+        return f"{self._type.name}({', '.join(f'{name}={getattr(self, name)!r}' for name in dir(self))})"
+
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in (self._type.header.names or ()):
-            raise AttributeError(f"this message has no '{name}'")
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in (self._type.header.names or ()):
+            raise AttributeError(f"{self._type.name} has no '{name}', but: {', '.join(dir(self))}")
         value = np.frombuffer(self._payload, self._type.header, 1)[name][0]
         if name in self._type.arrays:
             start = self._type.offset_of(name) + int(value[0]) if value[1] else 0

@@ -1,6 +1,7 @@
 """What a node is made of. Ports and parameters are attributes of its class, and each node gets its own."""
 import json
 import math
+import operator
 import os
 import pathlib
 from collections.abc import Sequence
@@ -81,10 +82,13 @@ class Output(Port):
             if received
             else self.type.build(lambda size: self.host.allocate(self.index, size), members)
         )
-        self.host.emit(self.index, stamp_ns, payload)
+        self.host.emit(self.index, operator.index(stamp_ns), payload)
 
     def advance(self, bound_ns: int) -> None:
         self.host.advance(self.index, bound_ns)
+
+    def close(self) -> None:
+        self.advance(STAMP_END)
 
     def set_absent(self, reason: str) -> None:
         self.host.set_absent(self.index, reason)

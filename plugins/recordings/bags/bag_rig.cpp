@@ -15,7 +15,9 @@ void read_transforms(TopicReader reader, ros::FrameTree& tree) {
   const bool is_static = reader.topic().name.ends_with("tf_static");
   std::optional<Stamp> first_ns;
   while (const std::optional<RosMessage> message = reader.next()) {
-    if (!is_static && message->stamp_ns - *(first_ns = first_ns.value_or(message->stamp_ns)) > listen_ns) break;
+    if (!is_static &&
+        message->stamp_ns - *(first_ns = first_ns.value_or(message->stamp_ns)) > listen_ns)
+      break;
     reader.decode(*message, [&](ros::Reader& body) { tree.add(body, is_static); });
   }
 }
@@ -25,7 +27,8 @@ void add_cameras(const std::shared_ptr<Bag>& bag, const std::string& bag_name,
   std::vector<std::size_t> indices;
   std::vector<std::string> names;
   for (std::size_t i = 0; i < bag->topics().size(); ++i) {
-    if (kind_of(bag->topics()[i]) != ros::Kind::camera_info || bag->topics()[i].count == 0) continue;
+    if (kind_of(bag->topics()[i]) != ros::Kind::camera_info || bag->topics()[i].count == 0)
+      continue;
     indices.push_back(i);
     names.push_back(bag->topics()[i].name);
   }
@@ -35,7 +38,8 @@ void add_cameras(const std::shared_ptr<Bag>& bag, const std::string& bag_name,
     const std::optional<std::size_t> found = ros::find_camera_info(images, names);
     if (!found) continue;
     TopicReader reader(bag, indices[*found], bag_name);
-    if (const std::optional<RosMessage> first = reader.next()) ros::add_camera(rig, frame, images, reader.decode(*first, &ros::read_camera_info));
+    if (const std::optional<RosMessage> first = reader.next())
+      ros::add_camera(rig, frame, images, reader.decode(*first, &ros::read_camera_info));
   }
 }
 

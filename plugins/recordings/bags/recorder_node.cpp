@@ -20,7 +20,8 @@ void RecorderNode::declare(Declaration& node) {
 void RecorderNode::start(Context& context) {
   writer_.emplace(context.result_path(name_ + ".mcap"),
                   std::array{"", "lz4", "zstd"}.at(static_cast<std::size_t>(compression_)));
-  for (std::size_t edge = 0; edge < streams_.edge_count(); ++edge) topics_.push_back(ros::topic_of(streams_.edge_name(edge)));
+  for (std::size_t edge = 0; edge < streams_.edge_count(); ++edge)
+    topics_.push_back(ros::topic_of(streams_.edge_name(edge)));
 }
 
 void RecorderNode::process(Context& context) {

@@ -28,10 +28,12 @@ class Harness {
   explicit Harness(const plait_node_type* type, std::map<std::string, Value> params = {})
       : type_(type), given_(std::move(params)) {
     Declarer declarer{{sizeof(plait_declarer), &add_input, &add_output, &add_param, &look_up,
-                       [](plait_declarer* self, const char* text) { of(self).error_ = text; }}, this};
+                       [](plait_declarer* self, const char* text) { of(self).error_ = text; }},
+                      this};
     check(type_->declare(type_, &declarer));
     for (const auto& [name, value] : given_) {
-      if (!params_.contains(name)) throw std::runtime_error("the node has no parameter '" + name + "'");
+      if (!params_.contains(name))
+        throw std::runtime_error("the node has no parameter '" + name + "'");
     }
     check(type_->create(type_, host(), context(), &node_));
   }
@@ -72,7 +74,8 @@ class Harness {
 
   /// A rig in which these frames lie at the body's origin. Each has this camera, if one is given.
   void feed_rig(const std::vector<std::string>& frames, const std::optional<Camera>& camera = {}) {
-    Ref<Rig> rig = make<Rig>(sized(&Rig::frames, frames.size() + 1), sized(&Rig::cameras, camera ? frames.size() : 0));
+    Ref<Rig> rig = make<Rig>(sized(&Rig::frames, frames.size() + 1),
+                             sized(&Rig::cameras, camera ? frames.size() : 0));
     rig->body = Name("body");
     for (std::size_t i = 0; i <= frames.size(); ++i) {
       rig->frames[i] = {i < frames.size() ? Name(frames[i]) : rig->body, pack(SE3()), 0};
@@ -99,7 +102,8 @@ class Harness {
   template <Payload T>
   std::vector<Sample<T>> output(const std::string& name) {
     const Stream& stream = find(outputs_, name);
-    if (stream.type != T::type.name) throw std::runtime_error("'" + name + "' carries " + stream.type);
+    if (stream.type != T::type.name)
+      throw std::runtime_error("'" + name + "' carries " + stream.type);
     std::vector<Sample<T>> samples;
     for (const plait_sample& sample : stream.edges[0]) samples.emplace_back(host(), sample);
     return samples;
@@ -132,12 +136,15 @@ class Harness {
     std::vector<double> numbers;
   };
 
-  static Harness& of(plait_declarer* declarer) { return *static_cast<Declarer*>(declarer)->harness; }
+  static Harness& of(plait_declarer* declarer) {
+    return *static_cast<Declarer*>(declarer)->harness;
+  }
   static Harness& of(plait_context* context) { return *reinterpret_cast<Harness*>(context); }
   plait_context* context() { return reinterpret_cast<plait_context*>(this); }
 
   void check(plait_status status) const {
-    if (status > PLAIT_DONE || !error_.empty()) throw std::runtime_error("the node failed: " + error_);
+    if (status > PLAIT_DONE || !error_.empty())
+      throw std::runtime_error("the node failed: " + error_);
   }
 
   static Stream& find(std::deque<Stream>& streams, const std::string& name) {
@@ -153,40 +160,55 @@ class Harness {
   static void add_output(plait_declarer* self, const plait_output_info* info) {
     of(self).outputs_.push_back({info->name, info->type.name, info->type.version, false});
   }
-  static const char* look_up(plait_declarer* self, const char* name) { return of(self).params_[name].text.c_str(); }
+  static const char* look_up(plait_declarer* self, const char* name) {
+    return of(self).params_[name].text.c_str();
+  }
 
   static void add_param(plait_declarer* self, const plait_param_info* info) {
-    const plait_value fallback = info->default_value != nullptr ? *info->default_value : plait_value{};
-    Param& param = of(self).params_[info->name] = {fallback, fallback.text != nullptr ? fallback.text : "",
-                                                   {fallback.numbers, fallback.numbers + fallback.count}};
+    const plait_value fallback =
+        info->default_value != nullptr ? *info->default_value : plait_value{};
+    Param& param =
+        of(self).params_[info->name] = {fallback,
+                                        fallback.text != nullptr ? fallback.text : "",
+                                        {fallback.numbers, fallback.numbers + fallback.count}};
     if (const auto given = of(self).given_.find(info->name); given != of(self).given_.end()) {
-      std::visit([&]<class T>(const T& value) {
-        if constexpr (std::is_arithmetic_v<T>) param.value = {static_cast<std::int64_t>(value), static_cast<double>(value), nullptr, nullptr, 0};
-        if constexpr (std::is_same_v<T, std::string>) param.text = value;
-        if constexpr (std::is_same_v<T, std::vector<double>>) param.numbers = value;
-      }, given->second);
+      std::visit(
+          [&]<class T>(const T& value) {
+            if constexpr (std::is_arithmetic_v<T>)
+              param.value = {static_cast<std::int64_t>(value), static_cast<double>(value), nullptr,
+                             nullptr, 0};
+            if constexpr (std::is_same_v<T, std::string>) param.text = value;
+            if constexpr (std::is_same_v<T, std::vector<double>>) param.numbers = value;
+          },
+          given->second);
     } else if (info->default_value == nullptr) {
       of(self).error_ = std::string("its parameter '") + info->name + "' has no value";
     }
     for (std::int64_t i = 0; info->choices != nullptr && info->choices[i] != nullptr; ++i) {
       if (param.text == info->choices[i]) param.value.integer = i;
     }
-    param.value = {param.value.integer, param.value.number, param.text.c_str(), param.numbers.data(), param.numbers.size()};
+    param.value = {param.value.integer, param.value.number, param.text.c_str(),
+                   param.numbers.data(), param.numbers.size()};
   }
 
   static plait_message* allocate(plait_context* context, std::uint32_t output, std::uint64_t size) {
     Type type = std::exchange(of(context).making_, {});
-    if (type.name == nullptr) type = {of(context).outputs_.at(output).type.c_str(), of(context).outputs_.at(output).version};
-    return new Block{{type, ::operator new(size, std::align_val_t{64}), size}, 1};
+    if (type.name == nullptr)
+      type = {of(context).outputs_.at(output).type.c_str(),
+              of(context).outputs_.at(output).version};
+    return new Block{{type, ::operator new (size, std::align_val_t{64}), size}, 1};
   }
-  static void retain(const plait_message* message) { ++static_cast<const Block*>(message)->references; }
+  static void retain(const plait_message* message) {
+    ++static_cast<const Block*>(message)->references;
+  }
   static void release(const plait_message* message) {
     if (--static_cast<const Block*>(message)->references > 0) return;
-    ::operator delete(message->data, std::align_val_t{64});
+    ::operator delete (message->data, std::align_val_t{64});
     delete static_cast<const Block*>(message);
   }
 
-  static plait_status emit(plait_context* context, std::uint32_t output, Stamp stamp_ns, const plait_message* message) {
+  static plait_status emit(plait_context* context, std::uint32_t output, Stamp stamp_ns,
+                           const plait_message* message) {
     Stream& stream = of(context).outputs_.at(output);
     if (!stream.edges[0].empty() && stream.edges[0].back().stamp_ns >= stamp_ns) {
       of(context).error_ = "it emitted out of order on '" + stream.name + "'";
@@ -198,7 +220,8 @@ class Harness {
     return PLAIT_OK;
   }
 
-  static const plait_sample* samples(plait_context* context, std::uint32_t input, std::uint32_t edge, std::uint32_t* count) {
+  static const plait_sample* samples(plait_context* context, std::uint32_t input,
+                                     std::uint32_t edge, std::uint32_t* count) {
     const auto& edges = of(context).inputs_.at(input).edges;
     *count = edge < edges.size() ? static_cast<std::uint32_t>(edges[edge].size()) : 0;
     return *count > 0 ? edges[edge].data() : nullptr;
@@ -209,13 +232,20 @@ class Harness {
     using Index = std::uint32_t;
     static const plait_host table{
         sizeof table,
-        [](Handle self, const char* name) -> const plait_value* { return of(self).params_.contains(name) ? &of(self).params_[name].value : nullptr; },
-        [](Handle self, Index input) { return static_cast<Index>(of(self).inputs_.at(input).edges.size()); },
+        [](Handle self, const char* name) -> const plait_value* {
+          return of(self).params_.contains(name) ? &of(self).params_[name].value : nullptr;
+        },
+        [](Handle self, Index input) {
+          return static_cast<Index>(of(self).inputs_.at(input).edges.size());
+        },
         [](Handle, Index, Index) { return "harness.feed"; },
         &samples,
         [](Handle, Index) { return 1; },
         [](Handle, Index, const char*) {},
-        &allocate, &retain, &release, &emit,
+        &allocate,
+        &retain,
+        &release,
+        &emit,
         [](Handle, Index, Stamp) {},
         [](Handle, std::uint64_t count, void (*task)(void*, std::uint64_t), void* user) {
           for (std::uint64_t i = 0; i < count; ++i) task(user, i);

@@ -12,12 +12,14 @@ typedef struct {
 
 /* Along an arc's chord, for a body whose x is ahead and whose z is up. */
 static inline planar_pose step(planar_pose from, double distance, double turn) {
-  const planar_pose to = {from.x + distance * cos(from.yaw + turn / 2), from.y + distance * sin(from.yaw + turn / 2), from.yaw + turn};
+  const planar_pose to = {from.x + distance * cos(from.yaw + turn / 2),
+                          from.y + distance * sin(from.yaw + turn / 2), from.yaw + turn};
   return to;
 }
 
 static inline plait_estimate to_estimate(planar_pose pose, double variance) {
-  plait_estimate estimate = {{pose.x, pose.y, 0, 0, 0, sin(pose.yaw / 2), cos(pose.yaw / 2)}, {0}, PLAIT_HEALTH_GOOD, 0};
+  plait_estimate estimate = {
+      {pose.x, pose.y, 0, 0, 0, sin(pose.yaw / 2), cos(pose.yaw / 2)}, {0}, PLAIT_HEALTH_GOOD, 0};
   for (int i = 0; i < 36; i += 7) estimate.covariance[i] = variance;
   return estimate;
 }

@@ -6,7 +6,8 @@
 
 /// For odometries that share their stamps.
 struct Fuser {
-  static constexpr plait::About about{"fuser", plait::Role::fuser, "Follows the surest of its odometries"};
+  static constexpr plait::About about{"fuser", plait::Role::fuser,
+                                      "Follows the surest of its odometries"};
 
   plait::Input<plait::Motion> motions;
   plait::OdometryOutputs outputs;
@@ -17,12 +18,16 @@ struct Fuser {
   }
 
   void process(plait::Context& context) {
-    const auto doubt = [](const plait::Estimate& motion) { return std::pair(motion.health, motion.covariance.trace()); };
+    const auto doubt = [](const plait::Estimate& motion) {
+      return std::pair(motion.health, motion.covariance.trace());
+    };
     std::optional<plait::Estimate> best;
     for (std::size_t edge = 0; edge < motions.edge_count(); ++edge) {
       for (const auto motion : motions.samples(edge)) {
-        const bool follows_on = motion->start_ns() == outputs.previous_ns().value_or(motion->start_ns());
-        if (follows_on && (!best || doubt(motion->estimate()) < doubt(*best))) best = motion->estimate();
+        const bool follows_on =
+            motion->start_ns() == outputs.previous_ns().value_or(motion->start_ns());
+        if (follows_on && (!best || doubt(motion->estimate()) < doubt(*best)))
+          best = motion->estimate();
       }
     }
     if (best) outputs.emit(context, context.stamp_ns(), *best);

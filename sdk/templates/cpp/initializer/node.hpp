@@ -7,7 +7,8 @@
 
 /// Gives each feature a depth at once, and leaves it to the filter to find the true one.
 struct Initializer {
-  static constexpr plait::About about{"initializer", plait::Role::initializer, "Guesses one depth for all features"};
+  static constexpr plait::About about{"initializer", plait::Role::initializer,
+                                      "Guesses one depth for all features"};
 
   plait::InitializerPorts ports;
   double depth = 10;
@@ -21,7 +22,8 @@ struct Initializer {
     const double ray_sigma = ports.candidates().pixel_sigma / ports.camera().fx;
     // Returning std::nullopt would leave the feature for a later image.
     ports.answer(context, [&](const plait::Candidate& candidate, const plait::Vector3& ray) {
-      return std::optional(plait::Landmark::on_ray(candidate.id, ray, ray_sigma, 1 / depth, 2 / depth));
+      return std::optional(
+          plait::Landmark::on_ray(candidate.id, ray, ray_sigma, 1 / depth, 2 / depth));
     });
   }
 };

@@ -11,6 +11,7 @@ int main() {
   node.feed("candidates", 0, std::move(candidates));
   node.run(0);
   const plait::Landmark& landmark = node.output<plait::Landmarks>("landmarks").at(0)->landmarks[0];
-  plait::expect(landmark.id == 7 && landmark.point.isApprox(plait::Vector3(0.2, 0, 0.25)), "it lies on its ray at 4 m");
+  plait::expect(landmark.id == 7 && landmark.point.isApprox(plait::Vector3(0.2, 0, 0.25)),
+                "it lies on its ray at 4 m");
   return 0;
 }

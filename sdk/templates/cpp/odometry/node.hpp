@@ -4,7 +4,8 @@
 
 /// Dead reckoning. Put your own inputs and algorithm in its place.
 struct Odometry {
-  static constexpr plait::About about{"odometry", plait::Role::odometry, "Adds up the wheels' velocities"};
+  static constexpr plait::About about{"odometry", plait::Role::odometry,
+                                      "Adds up the wheels' velocities"};
 
   plait::Input<plait::Wheel> wheel;
   plait::Input<plait::Rig> rig;
@@ -23,7 +24,8 @@ struct Odometry {
     const double seconds = plait::to_seconds(now_ns - outputs.previous_ns().value_or(now_ns));
     plait::Vector6 twist;
     twist << scale * wheel->linear_velocity, wheel->angular_velocity;
-    const plait::Estimate motion{plait::SE3::exp(seconds * twist), 1e-3 * seconds * plait::Matrix6::Identity()};
+    const plait::Estimate motion{plait::SE3::exp(seconds * twist),
+                                 1e-3 * seconds * plait::Matrix6::Identity()};
     outputs.emit(context, now_ns, plait::change_frame(rig->T_body(wheel->frame), motion));
   }
 };

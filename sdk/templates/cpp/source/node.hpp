@@ -17,7 +17,8 @@ struct Source {
 
   void start(plait::Context& /*context*/) const {
     for (const plait::OutputPort* port : std::initializer_list<const plait::OutputPort*>{
-             &ports.camera, &ports.camera_right, &ports.imu, &ports.gnss, &ports.wheel, &ports.gimbal})
+             &ports.camera, &ports.camera_right, &ports.imu, &ports.gnss, &ports.wheel,
+             &ports.gimbal})
       port->set_absent("this source has only a LiDAR");
   }
 
@@ -33,9 +34,10 @@ struct Source {
     const double seconds = 0.1 * index;
     auto cloud = ports.lidar.make(plait::sized(&plait::Cloud::points, 20'000));
     cloud->frame = lidar;
-    for (double i = 0.5; plait::Point& point : cloud->points) {
+    for (double i = 0.5; plait::Point & point : cloud->points) {
       const plait::Vector3 ray(std::cos(2.4 * i), std::sin(2.4 * i), i / 10'000 - 1);
-      const plait::Vector3 walls((ray.x() > 0 ? 9 : -6) - seconds, ray.y() > 0 ? 5 : -7, ray.z() > 0 ? 3 : -1.5);
+      const plait::Vector3 walls((ray.x() > 0 ? 9 : -6) - seconds, ray.y() > 0 ? 5 : -7,
+                                 ray.z() > 0 ? 3 : -1.5);
       point = (walls.cwiseQuotient(ray).minCoeff() * ray).cast<float>();
       ++i;
     }
