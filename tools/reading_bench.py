@@ -1,7 +1,6 @@
 """How fast uncompressed bags are read, against cat, and in how much memory; and what isolating a node costs."""
 import json
 import pathlib
-import statistics
 import subprocess
 import tempfile
 import time
@@ -11,7 +10,7 @@ import numpy as np
 import rosbag  # type: ignore[import]
 from sensor_msgs.msg import PointCloud2, PointField  # type: ignore[import]
 
-from runs import print_table, run_in
+from runs import PLAIT, print_table, run_in, timed
 
 FIELDS = ["x", "y", "z", "intensity", "time"]
 
@@ -54,12 +53,15 @@ def row(folder: pathlib.Path, file: pathlib.Path) -> list[str]:
         begin = time.perf_counter()
         subprocess.run(["cat", file], stdout=subprocess.DEVNULL, check=True)
         cat_seconds = time.perf_counter() - begin
-        record = run_in(folder / "out", into(folder, "output.discard"), str(file))
-        ratios.append(cat_seconds / record["process_seconds"])
+        inspect_seconds, inspection = timed([PLAIT, "inspect", str(file)])
+        inspection.check_returncode()
+        record = run_in(folder / "out", into(folder, "output.discard"), str(file), "--threads=1")
+        ratios.append([cat_seconds / inspect_seconds, cat_seconds / record["process_seconds"]])
     return [
         file.suffix,
         f"{file.stat().st_size / 1e6:.0f}",
-        f"{statistics.median(ratios):.2f}",
+        f"{file.stat().st_size / 1e9 / record['process_seconds']:.1f}",
+        *(f"{ratio:.2f}" for ratio in np.median(ratios, axis=0)),
         f"{record['peak_memory_mb']:.0f}",
     ]
 
@@ -74,7 +76,8 @@ def measure() -> None:
             run_in(folder / "copy", into(folder, "recordings.recorder"), str(folder / "scans.bag"))
             (folder / "scans.bag").unlink()
             rows.append(row(folder, folder / "copy" / "recording.mcap"))
-    print_table("Reading and decoding clouds, from the page cache", ["File", "MB", "Speed ÷ cat", "Peak MB"], rows)
+    header = ["File", "MB", "Decoded GB/s", "`plait inspect` ÷ `cat`", "Decoded ÷ `cat`", "Peak MB"]
+    print_table("Speed of reading clouds from the page cache, on one thread", header, rows)
 
 
 def measure_isolation() -> None:

@@ -28,8 +28,9 @@ plait_library(plait_rig
 plait_library(plait_ros ros/decode.cpp ros/decode_image.cpp ros/encode.cpp ros/frames.cpp
   LIBRARIES plait_image plait_source)
 plait_library(plait_source
-  source/imu_units.cpp source/player.cpp source/point_records.cpp source/sequencer.cpp
-  source/stream_choice.cpp source/stream_cursor.cpp source/stream_facts.cpp
+  source/imu_units.cpp source/player.cpp source/point_decoder.cpp source/point_records.cpp
+  source/point_times.cpp source/sequencer.cpp source/stream_choice.cpp source/stream_cursor.cpp
+  source/stream_facts.cpp
   LIBRARIES plait_rig)
 plait_library(plait_table table/columns.cpp table/numbers.cpp table/table_reader.cpp)
 

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "plugins/common/source/point_records.hpp"
+#include "plugins/common/source/point_decoder.hpp"
 
 namespace plait::recordings {
 

@@ -82,6 +82,23 @@ def test_any_layout_of_fields(plait, seed):
     assert one_cloud(plait, message)["points"] == np.c_[array["x"], array["y"], array["z"]].ravel().tolist()
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_large_clouds_lose_only_their_bad_points(plait, seed):
+    random = np.random.default_rng(seed)
+    count = [512, 513, 1024, 1800][seed % 4]
+    array = bags.points(count, intensity=np.arange(count, dtype="u2"), time=random.uniform(0, 0.1, count).astype("f4"))
+    array["time"][random.choice(count, 3, replace=False)] = np.nan, np.inf, -np.inf
+    lost = random.random(count) < [0.002, 0.6][seed // 4]
+    lost[[0, 511, -1][seed % 3]] = True
+    for i in np.flatnonzero(lost):
+        array["x"][i], array["y"][i], array["z"][i] = random.permutation([0, 0, random.choice([0, np.nan, np.inf])])
+    cloud = one_cloud(plait, bags.cloud(array, 5))
+    finite = array["time"][np.isfinite(array["time"])]
+    times = np.nan_to_num(array["time"], nan=finite.min(), neginf=finite.min(), posinf=finite.max())
+    assert cloud["points"] == np.c_[array["x"], array["y"], array["z"]][~lost].ravel().tolist()
+    assert cloud["times"] == approx(times[~lost], abs=1e-6)
+
+
 def test_points_that_are_no_returns_and_empty_scans(plait):
     array = bags.points(4, time=np.arange(4, dtype="f4") / 100)
     array[0]["x"], array[1], array[3]["z"] = np.nan, (0, 0, 0, 0.01), np.inf

@@ -82,7 +82,8 @@ def test_plugins_shows_the_declaration(plait):
     assert "lidar.loam" in plait("plugins").stdout
     assert "nearest within 0.015 s" in plait("plugins", "vision.stereo_odometry").stdout
     for node in plait.json("plugins")["types"]:
-        if node["role"] in ("odometry", "fuser"):
+        # A Python node's ports are those of the class in its file.
+        if node["role"] in ("odometry", "fuser") and not node["type"].startswith("python."):
             ports = [(port["name"], port["type"]) for port in node["outputs"]]
             assert ports[:2] == [("motion", "plait.Motion/1"), ("pose", "plait.Pose/1")]
 

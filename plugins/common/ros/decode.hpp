@@ -9,7 +9,7 @@
 #include <plait/ports.hpp>
 
 #include "plugins/common/ros/wire.hpp"
-#include "plugins/common/source/point_records.hpp"
+#include "plugins/common/source/point_decoder.hpp"
 
 namespace plait::ros {
 

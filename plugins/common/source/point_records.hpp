@@ -1,15 +1,14 @@
-// Clouds as drivers and files lay them out, and how they become a Cloud.
+// Clouds as drivers and files lay them out.
 #pragma once
 
-#include <optional>
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cstdint>
+#include <cstring>
 #include <string>
 #include <string_view>
 #include <vector>
-
-#include <plait/messages.hpp>
-#include <plait/ports.hpp>
-
-#include "plugins/common/source/notes.hpp"
 
 namespace plait {
 
@@ -38,30 +37,79 @@ struct PointRecords {
 /// "x f32, y f32, z f32, ring u16"
 std::string describe_fields(const PointRecords& records);
 
-/// Decodes the clouds of one sensor, and learns its conventions from them. Faults are InputErrors
-/// without a place, which the caller knows.
-class PointDecoder {
- public:
-  /// `name` is the stream's, for the notes.
-  PointDecoder(std::string name, const Context& context)
-      : name_(std::move(name)), notes_(context) {}
+/// The first of the names that a field has, in any case. Throws an InputError without a place if
+/// the bytes cannot hold that field for all points.
+const PointField* find_field(const PointRecords& records, std::initializer_list<const char*> names);
 
-  /// The time of the earliest point, if the points have dates.
-  static std::optional<Stamp> first_date(const PointRecords& records);
+/// Some consecutive points. Work goes block by block, so that the records stay in the first cache
+/// while their fields are read in turn.
+struct PointBlock {
+  static constexpr std::size_t most = 512;
 
-  /// Leaves out the points that are not finite or are (0, 0, 0). `stamp_ns` is the cloud's stamp on
-  /// the sensor's own clock. A map has none, and its points no times.
-  Ref<Cloud> decode(const PointRecords& records, std::optional<Stamp> stamp_ns,
-                    const Output<Cloud>& port);
-
- private:
-  std::vector<float> read_times(const PointRecords& records, Stamp stamp_ns);
-  void read_points(const PointRecords& records, Point* points);
-
-  std::string name_;
-  Notes notes_;
-  double units_per_second_ = 1;    ///< Of relative times: the finest that any cloud has called for.
-  std::optional<Vector3> origin_;  ///< Taken from coordinates that floats cannot hold.
+  std::size_t first = 0;
+  std::size_t count = 0;
 };
+
+template <class Take>
+void for_blocks(const PointRecords& records, const Take& take) {
+  for (std::size_t first = 0; first < records.count; first += PointBlock::most)
+    take(PointBlock{first, std::min(PointBlock::most, records.count - first)});
+}
+
+template <class Value, class Take>
+void for_values_of(const PointRecords& records, const PointField& field, PointBlock block,
+                   const Take& take) {
+  const std::size_t stride = field.stride;
+  const char* first = records.bytes.data() + field.offset + block.first * stride;
+  const auto bytes_of = [=](std::size_t i) {
+    std::array<char, sizeof(Value)> bytes{};
+    std::memcpy(bytes.data(), first + i * stride, sizeof(Value));
+    return bytes;
+  };
+  if (records.is_big_endian) {
+    for (std::size_t i = 0; i < block.count; ++i) {
+      auto bytes = bytes_of(i);
+      std::ranges::reverse(bytes);
+      take(i, std::bit_cast<Value>(bytes));
+    }
+  } else {
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < block.count; ++i) take(i, std::bit_cast<Value>(bytes_of(i)));
+  }
+}
+
+/// Calls `take(index, value)` with the index within the block, and the value in its own type.
+template <class Take>
+void for_values(const PointRecords& records, const PointField& field, PointBlock block,
+                const Take& take) {
+  switch (field.type) {
+    case Scalar::i8:
+      return for_values_of<std::int8_t>(records, field, block, take);
+    case Scalar::u8:
+      return for_values_of<std::uint8_t>(records, field, block, take);
+    case Scalar::i16:
+      return for_values_of<std::int16_t>(records, field, block, take);
+    case Scalar::u16:
+      return for_values_of<std::uint16_t>(records, field, block, take);
+    case Scalar::i32:
+      return for_values_of<std::int32_t>(records, field, block, take);
+    case Scalar::u32:
+      return for_values_of<std::uint32_t>(records, field, block, take);
+    case Scalar::f32:
+      return for_values_of<float>(records, field, block, take);
+    case Scalar::f64:
+      return for_values_of<double>(records, field, block, take);
+    case Scalar::i64:
+      return for_values_of<std::int64_t>(records, field, block, take);
+    case Scalar::u64:
+      return for_values_of<std::uint64_t>(records, field, block, take);
+  }
+}
+
+/// One field of a block's points.
+using PointColumn = std::array<double, PointBlock::most>;
+
+void read_column(const PointRecords& records, const PointField& field, PointBlock block,
+                 PointColumn& column);
 
 }  // namespace plait

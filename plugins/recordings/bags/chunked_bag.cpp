@@ -54,13 +54,14 @@ std::shared_ptr<const ChunkedBag::Chunk> ChunkedBag::fetch(std::size_t chunk) {
     notes_.warn(fmt::format("{}: the chunk at byte {} is lost: {}", file_->name(),
                             chunks_[chunk].offset, error.what()));
   }
-  recent_bytes_ += loaded->bytes.view.size();
   // The parts of a split bag are done with in turn, and must not each keep their last chunks.
   if (chunk + 1 == chunks_.size()) {
     recent_.clear();
     recent_bytes_ = 0;
     return loaded;
   }
+  if (chunks_[chunk].topics.size() == 1) return loaded;  // No other cursor will want it.
+  recent_bytes_ += loaded->bytes.view.size();
   return recent_.emplace_back(chunk, std::move(loaded)).second;
 }
 

@@ -1,0 +1,197 @@
+#include "plugins/common/source/point_decoder.hpp"
+
+#include <fmt/format.h>
+
+#include <plait/io/suggest.hpp>
+
+#include "plugins/common/cloud/lanes.hpp"
+
+namespace plait {
+namespace {
+
+std::array<const PointField*, 3> find_axes(const PointRecords& records) {
+  const std::array axes{find_field(records, {"x"}), find_field(records, {"y"}),
+                        find_field(records, {"z"})};
+  if (records.count == 0 || std::ranges::count(axes, nullptr) == 0) return axes;
+  std::vector<std::string> names;
+  names.reserve(records.fields.size());
+  for (const PointField& field : records.fields) names.push_back(field.name);
+  throw InputError("the points have no x, y and z, but: " + list_names(names));
+}
+
+bool is_return(const Point& point) {
+  const float size = std::abs(point.x()) + std::abs(point.y()) + std::abs(point.z());
+  return size > 0 && size < HUGE_VALF;
+}
+
+/// True only if all are. It tries any three coordinates in a row, which takes no shuffling.
+PLAIT_KERNEL bool seem_all_returns(const Point* points, std::size_t count) {
+  const float* values = points->data();
+  int fails = 0;
+  for (std::size_t i = 0; i + 2 < 3 * count; ++i) {
+    const float size = std::abs(values[i]) + std::abs(values[i + 1]) + std::abs(values[i + 2]);
+    fails |= static_cast<int>(size == 0) | static_cast<int>(!std::isless(size, HUGE_VALF));
+  }
+  return fails == 0;
+}
+
+/// Moves the returns among a block of the cloud's points to its front, and counts them.
+std::size_t keep_returns(Cloud& cloud, PointBlock block) {
+  if (seem_all_returns(&cloud.points[block.first], block.count)) return block.count;
+  std::array<std::size_t, PointBlock::most> returns{};
+  std::size_t count = 0;
+  for (std::size_t i = block.first; i < block.first + block.count; ++i) {
+    returns[count] = i;
+    count += is_return(cloud.points[i]) ? 1 : 0;
+  }
+  const auto gather = [&](auto& array) {
+    if (array.empty()) return;
+    auto* elements = array.data();
+    for (std::size_t i = 0; i < count; ++i) elements[block.first + i] = elements[returns[i]];
+  };
+  gather(cloud.points);
+  gather(cloud.intensities);
+  gather(cloud.times);
+  gather(cloud.rings);
+  return count;
+}
+
+/// Zeros the rest, so that equal messages have equal bytes.
+template <class Element>
+void shorten(Array<Element>& array, std::size_t count) {
+  if (array.empty()) return;
+  std::memset(static_cast<void*>(array.data() + count), 0,
+              (array.size() - count) * sizeof(Element));
+  array.place(array.data(), count);
+}
+
+}  // namespace
+
+std::optional<Stamp> PointDecoder::first_date(const PointRecords& records) {
+  PointTimes times(records);
+  if (times.name().empty()) return std::nullopt;
+  std::array<float, PointBlock::most> unused{};
+  for_blocks(records, [&](PointBlock block) { times.read(block, unused.data()); });
+  const double units = times.date_units_per_second();
+  return units > 0 ? std::optional(to_nanoseconds(times.least() / units)) : std::nullopt;
+}
+
+std::optional<PointDecoder::Clock> PointDecoder::infer_clock(const PointTimes& raw,
+                                                             std::size_t count, Stamp stamp_ns) {
+  if (!(raw.least() < raw.most())) {
+    if (count > 1) {
+      notes_.warn(fmt::format(
+          "{}: {}, so motion during a scan is not corrected", name_,
+          raw.name().empty() ? "the points have no times" : "all points have the same time"));
+    }
+    return std::nullopt;
+  }
+  // No sweep lasts over 2 s, and hardly any under 2 ms.
+  constexpr double longest_sweep = 2;
+  while (units_per_second_ < 1e9 && raw.most() - raw.least() > longest_sweep * units_per_second_)
+    units_per_second_ *= 1000;
+  const double date_units = raw.date_units_per_second();
+  const double units = date_units > 0 ? date_units : units_per_second_;
+  const double stamp = to_seconds(stamp_ns) * units;
+  double zero = 0;
+  const char* counted_from = "the scan's stamp";
+  if (std::abs(raw.least()) > longest_sweep * units) {
+    const bool shares_clock = std::abs(raw.least() - stamp) < longest_sweep * units;
+    zero = shares_clock ? stamp : raw.least();
+    counted_from = shares_clock ? "the start of the stamps' clock"
+                                : "another clock's start, so the first point gets the scan's stamp";
+  }
+  if (raw.most() - raw.least() > 10 * units) {
+    notes_.warn(fmt::format("{}: the point times in '{}' span more than any scan, and are not used",
+                            name_, raw.name()));
+    return std::nullopt;
+  }
+  constexpr std::array unit_names{"s", "ms", "us", "ns"};
+  notes_.info(fmt::format(
+      "{}: point times are in '{}', in {} from {}", name_, raw.name(),
+      unit_names.at(static_cast<std::size_t>(std::lround(std::log10(units) / 3))), counted_from));
+  return Clock{zero, units};
+}
+
+void PointDecoder::read_points(const PointRecords& records, const Axes& axes, PointBlock block,
+                               Point* points) {
+  const std::size_t stride = axes[0]->stride;
+  const auto follows = [&](std::size_t axis) {
+    return axes.at(axis)->type == Scalar::f32 && axes.at(axis)->stride == stride &&
+           axes.at(axis)->offset == axes[0]->offset + 4 * axis;
+  };
+  if (follows(0) && follows(1) && follows(2) && !records.is_big_endian) {
+    const char* first = records.bytes.data() + axes[0]->offset + block.first * stride;
+    // Sixteen bytes are one move. The next point overwrites the four too many.
+    const std::size_t wide = stride >= 4 ? block.count - 1 : 0;
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < wide; ++i) std::memcpy(points[i].data(), first + i * stride, 16);
+    for (std::size_t i = wide; i < block.count; ++i)
+      std::memcpy(points[i].data(), first + i * stride, sizeof(Point));
+    return;
+  }
+  std::array<PointColumn, 3> columns;
+  for (std::size_t axis = 0; axis < 3; ++axis)
+    read_column(records, *axes.at(axis), block, columns.at(axis));
+  for (std::size_t i = 0; i < block.count; ++i) {
+    const Vector3 point(columns[0][i], columns[1][i], columns[2][i]);
+    const bool is_valid = point.allFinite() && !point.isZero(0);
+    if (is_valid && !origin_) {
+      constexpr double far = 1e4;
+      origin_ = point.norm() > far ? Vector3(point.array().round()) : Vector3::Zero();
+      if (point.norm() > far)
+        notes_.warn(fmt::format("{}: to keep their precision, points are taken from ({}, {}, {})",
+                                name_, origin_->x(), origin_->y(), origin_->z()));
+    }
+    points[i] = is_valid ? Point((point - *origin_).cwiseMin(1e30).cwiseMax(-1e30).cast<float>())
+                         : Point::Zero();
+  }
+}
+
+Ref<Cloud> PointDecoder::decode(const PointRecords& records, std::optional<Stamp> stamp_ns,
+                                const Output<Cloud>& port) {
+  const std::size_t count = records.count;
+  if (count > std::min(max_cloud_points, records.bytes.size())) {
+    throw InputError(
+        fmt::format("{} points are more than {}", count,
+                    count > max_cloud_points ? "the limit of 100 million" : "its bytes can hold"));
+  }
+  const PointField* intensity =
+      find_field(records, {"intensity", "reflectivity", "scalar_intensity", "i", "signal"});
+  const PointField* ring = find_field(records, {"ring", "channel", "laser_id"});
+  PointTimes times(records);
+  const bool has_times = stamp_ns && !times.name().empty();
+  const Axes axes = find_axes(records);
+  Ref<Cloud> cloud = port.make(sized(&Cloud::points, count),
+                               sized(&Cloud::intensities, intensity != nullptr ? count : 0),
+                               sized(&Cloud::times, has_times ? count : 0),
+                               sized(&Cloud::rings, ring != nullptr ? count : 0));
+  cloud->frame = Name("lidar");
+  std::size_t kept = 0;
+  for_blocks(records, [&](PointBlock block) {
+    read_points(records, axes, block, &cloud->points[kept]);
+    if (has_times) times.read(block, &cloud->times[kept]);
+    if (intensity != nullptr) {
+      for_values(records, *intensity, block,
+                 [to = &cloud->intensities[kept]](std::size_t i, auto value) {
+                   to[i] = static_cast<float>(value);
+                 });
+    }
+    if (ring != nullptr) {
+      for_values(records, *ring, block, [to = &cloud->rings[kept]](std::size_t i, auto value) {
+        const auto number = static_cast<double>(value);
+        to[i] = number > 0 && number < 65'536 ? static_cast<std::uint16_t>(value) : 0;
+      });
+    }
+    kept += keep_returns(*cloud, {kept, block.count});
+  });
+  shorten(cloud->points, kept);
+  shorten(cloud->intensities, kept);
+  shorten(cloud->rings, kept);
+  const std::optional<Clock> clock = stamp_ns ? infer_clock(times, count, *stamp_ns) : std::nullopt;
+  shorten(cloud->times, clock ? kept : 0);
+  if (clock) times.to_seconds(cloud->times, clock->stamp, clock->units_per_second);
+  return cloud;
+}
+
+}  // namespace plait
