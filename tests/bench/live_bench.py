@@ -46,6 +46,7 @@ def latency(plait, scans):
     whole = 1000 * (np.array([when for when, _ in robot.received["/plait/odometry"]]) - sent)
     print(f"From a scan's arrival to its pose, in ms: {inside}")
     print(f"From publisher to subscriber, in ms: median {np.median(whole):.1f}, 99 % {np.quantile(whole, 0.99):.1f}")
+    print(f"The first two took {whole[:2].round(1)}, and the others at most {whole[2:].max():.1f}")
 
 
 def overload(plait, scans, minutes, rate=100):

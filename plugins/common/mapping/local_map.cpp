@@ -120,14 +120,20 @@ SweepFit LocalMap::find(const TimedPoints& scan, const SweepGuess& guess, double
 /// At the start, or after a jolt: coarse maps of the last scan draw the pose in from metres away.
 /// Both scans are skewed alike, so they need no twist.
 SweepFit LocalMap::find_again(const TimedPoints& sparse, SweepGuess guess, double seconds) {
+  constexpr std::size_t enough_points = 1000;
+  std::vector<Point> few;
+  for (std::size_t i = 0; i < sparse.points.size();
+       i += std::max<std::size_t>(sparse.points.size() / enough_points, 1))
+    few.push_back(sparse.points[i]);
   for (const double coarseness : {4.0, 2.0}) {
     PointMap coarse(coarseness * map_.voxel_size());
     insert_scan(coarse, T_map_scan_, last_scan_.points);
-    guess.pose = fit_sweep(coarse, {sparse.points}, {guess.pose}, coarse.voxel_size() / 2,
+    guess.pose = fit_sweep(coarse, {few}, {guess.pose}, coarse.voxel_size() / 2,
                            coarse.voxel_size() / 6, parallel_)
                      .alignment.pose;
   }
-  if (is_skewed_) {
+  // A map of one scan that has no times is as good as it gets.
+  if (is_skewed_ && (scan_count_ > 1 || !last_scan_.times.empty())) {
     PointMap first(map_.voxel_size());
     insert_scan(first, T_map_scan_, last_scan_.points);
     guess.pose = fit_sweep(first, {sparse.points}, {guess.pose}, map_.voxel_size() / 3,
@@ -159,6 +165,7 @@ void LocalMap::add(TimedPoints scan, const SE3& T_map_scan, const std::optional<
   T_map_scan_ = T_map_scan;
   if (scan.points.empty()) return;
   is_skewed_ = !twist;
+  ++scan_count_;
   last_scan_ = std::move(scan);
   insert_scan(map_, T_map_scan_, deskew(last_scan_.view(), twist.value_or(Vector6::Zero())));
   const double keep = std::min(options_.range.max, 200 * map_.voxel_size());

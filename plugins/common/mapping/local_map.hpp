@@ -62,6 +62,7 @@ class LocalMap {
   std::span<const Point> saved_;
   SE3 T_map_scan_;
   TimedPoints last_scan_;
+  std::size_t scan_count_ = 0;
   bool is_skewed_ = false;
   Vector3 forgot_at_ = Vector3::Zero();
   double usual_rows_ = 0;
