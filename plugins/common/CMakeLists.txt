@@ -33,6 +33,7 @@ plait_library(plait_source
   source/stream_facts.cpp
   LIBRARIES plait_rig)
 plait_library(plait_table table/columns.cpp table/numbers.cpp table/table_reader.cpp)
+plait_library(plait_top_view mapping/top_view.cpp LIBRARIES plait_image)
 
 # Debian's OpenCVConfig.cmake comes only with the whole of OpenCV, VTK and Qt included.
 find_path(OPENCV_INCLUDE_DIR opencv2/core.hpp PATH_SUFFIXES opencv4 REQUIRED)

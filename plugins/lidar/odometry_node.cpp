@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "plugins/common/rig/rig_model.hpp"
+
 namespace plait::lidar {
 
 void OdometryNode::declare(Declaration& node) {
@@ -51,6 +53,7 @@ void OdometryNode::process(Context& context) {
 
 void OdometryNode::finish(Context& context) {
   use_waiting(context);
+  if (top_view_) top_view_->show(context);
   if (!map_file_) return;
   if (saved_map_) map_file_->append(saved_map_->points);
   save(odometry_.map().points());
@@ -66,6 +69,7 @@ void OdometryNode::use_waiting(const Context& context) {
     const Estimate motion = odometry_.add(scan.stamp_ns, ScanView::of(*scan.cloud));
     outputs_.emit(context, scan.stamp_ns, change_frame(scan.T_body_lidar, motion));
   }
+  draw();
   context.plot("Voxel size (m)", "", scan.stamp_ns, odometry_.map().voxel_size());
   if (odometry_.gyro().disagrees() && !std::exchange(has_warned_, true))
     context.warn(odometry_.gyro().complaint());
@@ -92,6 +96,13 @@ void OdometryNode::localise(const Context& context, const Scan& scan) {
           fmt::join(p, ", ")));
   }
   outputs_.emit(context, scan.stamp_ns, motion, pose * Estimate{scan.T_body_lidar.inverse()});
+}
+
+void OdometryNode::draw() {
+  const LocalMap& map = odometry_.map();
+  if (map.empty()) return;
+  if (!top_view_) top_view_.emplace(up_axis(*rig_), map.voxel_size() / 2);
+  top_view_->add(map.sketch(), T_world_map_ * map.T_map_scan());
 }
 
 void OdometryNode::save(const std::vector<Vector3>& points) {

@@ -6,6 +6,7 @@
 
 #include "plugins/common/files/cloud_writer.hpp"
 #include "plugins/common/mapping/map_odometry.hpp"
+#include "plugins/common/mapping/top_view.hpp"
 
 namespace plait::lidar {
 
@@ -29,6 +30,7 @@ class OdometryNode {
 
   void use_waiting(const Context& context);
   void localise(const Context& context, const Scan& scan);
+  void draw();
   void save(const std::vector<Vector3>& points);
 
   Input<Cloud> cloud_;
@@ -44,6 +46,7 @@ class OdometryNode {
   Scan waiting_;
   Ref<const Cloud> saved_map_;
   std::optional<CloudWriter> map_file_;
+  std::optional<TopView> top_view_;
   SE3 T_world_map_;
   bool has_warned_ = false;
 };

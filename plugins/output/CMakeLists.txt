@@ -1,2 +1,2 @@
-shipped_plugin(output euroc_node.cpp kitti_node.cpp map_node.cpp top_view.cpp
-  LIBRARIES plait_cloud plait_files plait_image plait_rig)
+shipped_plugin(output euroc_node.cpp kitti_node.cpp map_node.cpp
+  LIBRARIES plait_cloud plait_files plait_image plait_rig plait_top_view)

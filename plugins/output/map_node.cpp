@@ -1,7 +1,5 @@
 #include "plugins/output/map_node.hpp"
 
-#include <fmt/format.h>
-
 #include "plugins/common/rig/rig_model.hpp"
 
 namespace plait::output {
@@ -37,23 +35,22 @@ void MapNode::process(Context& context) {
 void MapNode::finish(Context& context) {
   if (previous_) {
     write(*previous_);
-    const std::string png = top_view_->to_png();
-    context.picture(fmt::format("the map from above, {:.0f} m across", top_view_->width()),
-                    png.data(), png.size());
+    top_view_->show(context);
   }
   context.set_result("points", std::to_string(file_->size()));
 }
 
 void MapNode::write(const PlacedScan& placed) {
   const auto T_world_lidar = placed.T_world_lidar.isometry();
+  const std::vector<Point> points = deskew(placed.scan.view(), twist_);
   std::vector<Point> fresh;
-  for (const Point& point : deskew(placed.scan.view(), twist_)) {
+  for (const Point& point : points) {
     const Vector3 p_world = T_world_lidar * point.cast<double>();
     if (written_.insert(Voxel::of(p_world / voxel_size_)).second)
       fresh.emplace_back(p_world.cast<float>());
   }
   file_->append(fresh);
-  top_view_->add(fresh, placed.T_world_lidar.translation());
+  top_view_->add(points, placed.T_world_lidar);
 
   // Forgetting what is out of reach keeps memory flat. A place seen again later is written again.
   const Vector3& here = placed.T_world_lidar.translation();

@@ -11,7 +11,7 @@
 #include "plugins/common/cloud/scan.hpp"
 #include "plugins/common/cloud/voxel.hpp"
 #include "plugins/common/files/cloud_writer.hpp"
-#include "plugins/output/top_view.hpp"
+#include "plugins/common/mapping/top_view.hpp"
 
 namespace plait::output {
 

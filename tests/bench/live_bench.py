@@ -32,7 +32,8 @@ def connect(plait, base):
     pipeline = plait.pipeline(
         {"ros": {"type": "ros2.publisher", "inputs": {"pose": "lidar.pose"}}, "cloud": None}, extends=base
     )
-    process = plait.launch(pipeline, "ros2:", "--set=input.stop_after_silence=2")
+    # Longer than the 3 s after which Fast DDS repairs a loss.
+    process = plait.launch(pipeline, "ros2:", "--set=input.stop_after_silence=10")
     wait_until(lambda: len(robot.matched) == 2)
     time.sleep(1)
     return robot, process
@@ -57,6 +58,9 @@ def overload(plait, scans, minutes, rate=100):
         time.sleep(max(begin + i / rate - time.monotonic(), 0))
         struct.pack_into("<iI", data, 4, bags.EPOCH + i // 10, i % 10 * 10**8)
         robot.send("/points", bytes(data))
+        if process.poll() is not None:
+            robot.kill()
+            sys.exit(f"plait ended after {i} scans: {plait.outcome(process)['warnings']}")
         if i % (6 * rate * minutes) == 6 * rate * minutes - 1:
             memory.append(int(pathlib.Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * 4096 // 10**6)
     record = plait.outcome(process)

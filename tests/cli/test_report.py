@@ -1,10 +1,16 @@
 """Reports, as headless Chromium shows them. It runs without a network, in a namespace of its own."""
+import base64
 import html
+import io
 import json
 import os
 import re
 import shutil
 import subprocess
+
+import numpy as np
+import pytest
+from PIL import Image
 
 NASTY = "</script><script>document.body.remove()</script><img src=x onerror=alert(1)>&lt;\"'<!--"
 
@@ -69,6 +75,18 @@ def test_a_run(plait):
     assert any(arrow.startswith("fuser.motion → map.guess (interval)\n11 messages") for arrow in seen["arrows"])
     assert seen["pictures"][0] > 100
     assert '"type": "simulator.scene"' in seen["text"] and "ATE, RMS" in seen["text"]
+
+
+@pytest.mark.parametrize("pipeline", ["lidar", "fused", "loam"])
+def test_the_map_shows_a_room_without_its_ceiling(plait, pipeline):
+    """The room is 17 m by 12 m."""
+    plait.run(pipeline, plait.scene("handheld", sensors={"camera": None}), "--to", 12)
+    page = (plait.out / "report.html").read_text()
+    assert 17 <= int(re.search(r"the map from above, (\d+) m across", page)[1]) <= 19
+    red, _, blue = np.array(Image.open(io.BytesIO(base64.b64decode(re.search(r'base64,([^"]+)', page)[1])))).T
+    assert red.shape[0] / red.shape[1] == pytest.approx(17 / 12, rel=0.1)
+    is_wall, is_floor = blue < 100, (red > 190) & (red < 255)
+    assert 0 < is_wall.sum() < is_floor.sum() and (red != blue).any()
 
 
 def test_names_stay_text_and_a_plugin_adds_its_own_chart(plait):

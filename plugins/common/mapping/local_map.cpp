@@ -167,12 +167,24 @@ void LocalMap::add(TimedPoints scan, const SE3& T_map_scan, const std::optional<
   is_skewed_ = !twist;
   ++scan_count_;
   last_scan_ = std::move(scan);
-  insert_scan(map_, T_map_scan_, deskew(last_scan_.view(), twist.value_or(Vector6::Zero())));
+  last_twist_ = twist.value_or(Vector6::Zero());
+  insert_scan(map_, T_map_scan_, deskew(last_scan_.view(), last_twist_));
   const double keep = std::min(options_.range.max, 200 * map_.voxel_size());
   if ((T_map_scan_.translation() - forgot_at_).norm() < keep / 10) return;
   const std::vector<Vector3> forgotten =
       map_.forget_beyond(forgot_at_ = T_map_scan_.translation(), keep);
   if (on_forget) on_forget(forgotten);
+}
+
+std::vector<Point> LocalMap::sketch() const {
+  constexpr std::size_t enough_points = 3000;
+  TimedPoints few;
+  const std::size_t step = last_scan_.points.size() / enough_points + 1;
+  for (std::size_t i = scan_count_ % step; i < last_scan_.points.size(); i += step) {
+    few.points.push_back(last_scan_.points[i]);
+    if (!last_scan_.times.empty()) few.times.push_back(last_scan_.times[i]);
+  }
+  return deskew(few.view(), last_twist_);
 }
 
 }  // namespace plait

@@ -28,6 +28,9 @@ class LocalMap {
   /// That of the scan which was added last.
   const SE3& T_map_scan() const { return T_map_scan_; }
 
+  /// Enough of that scan for a picture, deskewed, in its own frame.
+  std::vector<Point> sketch() const;
+
   /// Adapts the map's scale to a scan, and returns the points that it would keep.
   TimedPoints prepare(const ScanView& scan);
 
@@ -62,6 +65,7 @@ class LocalMap {
   std::span<const Point> saved_;
   SE3 T_map_scan_;
   TimedPoints last_scan_;
+  Vector6 last_twist_ = Vector6::Zero();
   std::size_t scan_count_ = 0;
   bool is_skewed_ = false;
   Vector3 forgot_at_ = Vector3::Zero();

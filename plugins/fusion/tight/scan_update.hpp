@@ -32,6 +32,7 @@ class ScanUpdate {
       : odometry_(options, parallel) {}
 
   GyroAid& gyro() { return odometry_.gyro(); }
+  const LocalMap& map() { return odometry_.map(); }
 
   /// Before there is a filter. Once two scans in a row fit each other: the stamp of the first, and
   /// the IMU's twist since then.

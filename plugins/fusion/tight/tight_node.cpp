@@ -1,5 +1,6 @@
 #include "plugins/fusion/tight/tight_node.hpp"
 
+#include "plugins/common/rig/rig_model.hpp"
 #include "plugins/fusion/tight/starts.hpp"
 
 namespace plait::fusion {
@@ -55,6 +56,7 @@ void TightNode::process(Context& context) {
 void TightNode::finish(Context& context) {
   for (; !events_.empty(); events_.pop_front()) handle(context, events_.front());
   faults_.finish(context);
+  if (top_view_) top_view_->show(context);
   if (!prediction_)
     context.warn(
         "it found no start: that takes two scans, two stereo images, or one camera with an IMU");
@@ -181,6 +183,7 @@ void TightNode::step(const Context& context, const Event& event) {
                    velocity,
                    stamp_ns,
                    filter.state()};
+    if (blind) draw(prediction_->pose.transform, event.T_imu_lidar);
   }
   if (stamp_ns - last_frame_.stamp_ns > probation_ns && !event.frame) visual_.forget();
   filter.keep_only(
@@ -243,6 +246,13 @@ void TightNode::emit_prediction(Stamp stamp_ns) {
                                                      guard_.noise().gyro_noise);
   if (stamp_ns - ahead.pose_ns > 2 * silence_ns) motion.health = Health::lost;
   imu_rate_pose_.emit(stamp_ns, Pose(ahead.pose * change_frame(T_body_imu_, motion)));
+}
+
+void TightNode::draw(const SE3& T_world_body, const SE3& T_imu_lidar) {
+  const LocalMap& map = scans_.map();
+  if (map.empty()) return;
+  if (!top_view_) top_view_.emplace(T_world_body.rotation() * up_axis(*rig_), map.voxel_size() / 2);
+  top_view_->add(map.sketch(), T_world_body * T_body_imu_ * T_imu_lidar);
 }
 
 }  // namespace plait::fusion

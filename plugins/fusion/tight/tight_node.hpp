@@ -6,6 +6,7 @@
 #include "plugins/common/inertial/inertial_outputs.hpp"
 #include "plugins/common/inertial/starter.hpp"
 #include "plugins/common/inertial/visual_update.hpp"
+#include "plugins/common/mapping/top_view.hpp"
 #include "plugins/fusion/fault_log.hpp"
 #include "plugins/fusion/imu_guard.hpp"
 #include "plugins/fusion/tight/scan_update.hpp"
@@ -45,6 +46,7 @@ class TightNode {
   bool use_frame(const FeatureFrame& frame, const ImuStatistics& samples);
   std::vector<ImuStep> steps_until(Stamp from_ns, Stamp to_ns) const;
   void emit_prediction(Stamp stamp_ns);
+  void draw(const SE3& T_world_body, const SE3& T_imu_lidar);
 
   Input<Cloud> cloud_;
   Input<Tracks> tracks_;
@@ -72,6 +74,7 @@ class TightNode {
   bool knows_gravity_ = false;
   ScanUpdate scans_;
   VisualUpdate visual_;
+  std::optional<TopView> top_view_;
 
   Stamp contradicted_ns_ = stamp_start;  ///< When a scan last contradicted the IMU.
   Stamp imu_barred_until_ns_ = stamp_start;

@@ -1,10 +1,12 @@
-#include "plugins/output/top_view.hpp"
+#include "plugins/common/mapping/top_view.hpp"
 
 #include <array>
 
+#include <fmt/format.h>
+
 #include "plugins/common/image/codecs.hpp"
 
-namespace plait::output {
+namespace plait {
 namespace {
 
 constexpr int cells_across = 800;
@@ -19,7 +21,6 @@ std::size_t index_at(int x, int y) {
 void TopView::Cell::include(const Cell& other) {
   lowest = std::min(lowest, other.lowest);
   highest = std::max(highest, other.highest);
-  is_on_way = is_on_way || other.is_on_way;
 }
 
 TopView::TopView(const Vector3& up, double cell_size)
@@ -27,22 +28,25 @@ TopView::TopView(const Vector3& up, double cell_size)
       cell_size_(cell_size),
       corner_(Vector2::Constant(-cell_size * cells_across / 2)),
       cells_(cell_count) {
-  if (up.z() < 0) R_view_world_ = Vector3(1, -1, -1).asDiagonal();
+  if (up.z() < -0.999) R_view_world_ = Vector3(1, -1, -1).asDiagonal();
 }
 
-void TopView::add(std::span<const Point> points, const Vector3& sensor) {
+void TopView::add(std::span<const Point> points, const SE3& T_world_sensor) {
+  constexpr double headroom = 0.7;
   // Beyond this, a pose is nonsense, and the picture would show nothing else.
-  if (!(sensor.norm() < 1e8)) return;
+  if (!(T_world_sensor.translation().norm() < 1e8)) return;
+  const Matrix3 R_view_sensor = R_view_world_ * T_world_sensor.rotation().toRotationMatrix();
+  const Vector3 to = R_view_world_ * T_world_sensor.translation();
   for (const Point& point : points) {
-    const Vector3 p_view = R_view_world_ * point.cast<double>();
-    const auto height = static_cast<float>(p_view.z());
-    if (p_view.allFinite()) cell_at(p_view).include({height, height});
+    const Vector3 p_view = R_view_sensor * point.cast<double>() + to;
+    if (!p_view.allFinite() || p_view.z() > to.z() + headroom) continue;
+    const auto height = static_cast<Height>(std::clamp<double>(10 * p_view.z(), 1 - way, way - 1));
+    cell_at(p_view).include({height, height});
   }
-  const Vector3 to = R_view_world_ * sensor;
   const Vector3 from = last_sensor_.value_or(to);
   const int steps = 1 + static_cast<int>(std::min((to - from).norm() / cell_size_, 1000.0));
   for (int step = 1; step <= steps; ++step)
-    cell_at(from + (to - from) * step / steps).is_on_way = true;
+    cell_at(from + (to - from) * step / steps).highest = way;
   last_sensor_ = to;
 }
 
@@ -78,26 +82,33 @@ void TopView::zoom_out(const Vector2& towards) {
   corner_ -= cell_size_ * offset.cast<double>();
 }
 
+void TopView::show(const Context& context) const {
+  if (used_.isEmpty()) return;
+  const std::string png = to_png();
+  context.picture(
+      fmt::format("the map from above, {:.0f} m across", cell_size_ * (used_.sizes().x() + 1)),
+      png.data(), png.size());
+}
+
 std::string TopView::to_png() const {
-  constexpr float full_height = 3;
-  const Eigen::AlignedBox2i box =
-      used_.isEmpty() ? Eigen::AlignedBox2i(Eigen::Vector2i::Zero()) : used_;
+  constexpr int full_height = 20;
   std::vector<std::uint8_t> pixels;
-  for (int y = box.max().y(); y >= box.min().y(); --y) {
-    for (int x = box.min().x(); x <= box.max().x(); ++x) {
+  for (int y = used_.max().y(); y >= used_.min().y(); --y) {
+    for (int x = used_.min().x(); x <= used_.max().x(); ++x) {
       const Cell& cell = cells_[index_at(x, y)];
       // Few shades, so that the file is small.
-      const float span = cell.highest - cell.lowest;
+      const int span = cell.highest - cell.lowest;
       const auto grey = static_cast<std::uint8_t>(
-          span < 0 ? 255 : 226 - 28 * static_cast<int>(7 * std::min(span / full_height, 1.0F)));
-      const std::array<std::uint8_t, 3> colour =
-          cell.is_on_way ? std::array<std::uint8_t, 3>{31, 111, 235} : std::array{grey, grey, grey};
+          span < 0 ? 255 : 226 - 28 * (7 * std::min(span, full_height) / full_height));
+      const std::array<std::uint8_t, 3> colour = cell.highest == way
+                                                     ? std::array<std::uint8_t, 3>{31, 111, 235}
+                                                     : std::array{grey, grey, grey};
       pixels.insert(pixels.end(), colour.begin(), colour.end());
     }
   }
-  return encode_png({static_cast<std::uint32_t>(box.sizes().x() + 1),
-                     static_cast<std::uint32_t>(box.sizes().y() + 1), PixelFormat::rgb8},
+  return encode_png({static_cast<std::uint32_t>(used_.sizes().x() + 1),
+                     static_cast<std::uint32_t>(used_.sizes().y() + 1), PixelFormat::rgb8},
                     pixels);
 }
 
-}  // namespace plait::output
+}  // namespace plait

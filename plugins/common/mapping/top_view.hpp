@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include <plait/plait.hpp>
+
+namespace plait {
+
+/// A picture of a growing map from above, in fixed memory: its cells double when the map outgrows
+/// it.
+class TopView {
+ public:
+  TopView(const Vector3& up, double cell_size);
+
+  /// Leaves out what is well above the sensor, so that no ceiling or tree hides the ground.
+  void add(std::span<const Point> points, const SE3& T_world_sensor);
+
+  /// Puts it into the report. The ground is pale, what stands on it is dark, and the sensor's way
+  /// is blue.
+  void show(const Context& context) const;
+
+ private:
+  /// In decimetres.
+  using Height = std::int16_t;
+  static constexpr Height way = std::numeric_limits<Height>::max();
+
+  struct Cell {
+    Height lowest = way;
+    Height highest = -way;
+
+    void include(const Cell& other);
+  };
+
+  std::string to_png() const;
+  Cell& cell_at(const Vector3& point);
+  void zoom_out(const Vector2& towards);
+
+  Matrix3 R_view_world_;
+  double cell_size_;
+  Vector2 corner_;
+  std::vector<Cell> cells_;
+  Eigen::AlignedBox2i used_;
+  std::optional<Vector3> last_sensor_;
+};
+
+}  // namespace plait
