@@ -11,8 +11,10 @@
 namespace plait {
 
 inline constexpr int lane_count = 8;
-using Lanes = float
-    __attribute__((vector_size(lane_count * sizeof(float)), aligned(alignof(float)), may_alias));
+using Lanes [[gnu::aligned(alignof(float)), gnu::may_alias]] =
+    float __attribute__((vector_size(lane_count * sizeof(float))));
+static_assert(alignof(Lanes) == alignof(float),
+              "clang lowers an alignment only on the alias's name");
 
 /// By reference, since the way to pass such a value differs between the copies.
 inline const Lanes& lanes_at(const float* first) { return *reinterpret_cast<const Lanes*>(first); }
