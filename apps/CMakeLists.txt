@@ -7,7 +7,7 @@ plait_library(plait_app
   evaluation/figures.cpp evaluation/metrics.cpp evaluation/pairing.cpp evaluation/pose_tap.cpp
   report/report.cpp report/series.cpp report/trajectory_charts.cpp
   run/console.cpp run/execute.cpp run/journal.cpp run/process.cpp run/result_folder.cpp
-  run/run_record.cpp run/run_report.cpp run/watcher.cpp
+  run/run_record.cpp run/run_report.cpp run/verdict.cpp run/watcher.cpp
   plugin/scaffold.cpp plugin/trial.cpp plugin/trial_nodes.cpp plugin/validation.cpp
   sweep/launchers.cpp sweep/plan.cpp sweep/ranking.cpp sweep/tasks.cpp
   verbs/check.cpp verbs/eval.cpp verbs/graph.cpp verbs/inspect.cpp verbs/plugin.cpp verbs/plugins.cpp

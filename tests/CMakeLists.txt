@@ -33,7 +33,9 @@ plait_test(plugins
   plugins/orientation_test.cpp plugins/rig_test.cpp plugins/sequencer_test.cpp
   plugins/smoother_test.cpp plugins/table_test.cpp plugins/vision_test.cpp
   LIBRARIES plait_fusion plait_initializers plait_lidar plait_navigation plait_source plait_vision)
-plait_test(apps apps/evaluation_test.cpp LIBRARIES plait_app)
+plait_test(libraries sdk/cloud_test.cpp sdk/mapping_test.cpp sdk/registration_test.cpp
+  LIBRARIES plait::mapping)
+plait_test(apps apps/evaluation_test.cpp apps/verdict_test.cpp LIBRARIES plait_app)
 
 # With PLAIT_FUZZ, libFuzzer drives it. Without, it replays the files that it is given.
 add_executable(recordings_fuzzer fuzz/recordings_fuzzer.cpp)

@@ -90,8 +90,9 @@ plait_status PoseTap::on_process(void* node, Stamp stamp_ns) {
   const Estimate pose =
       Sample<Pose>(tap.host_, *tap.host_->samples(tap.context_, 0, 0, &count))->estimate();
   if (pose.transform.log().allFinite()) {
-    tap.trajectory_.poses.push_back(
-        {stamp_ns, pose.transform, pose.covariance.diagonal().cwiseMax(0).cwiseSqrt()});
+    tap.trajectory_.poses.push_back({stamp_ns, pose.transform,
+                                     pose.covariance.diagonal().cwiseMax(0).cwiseSqrt(),
+                                     pose.health, pose.weak_axes});
   }
   return PLAIT_OK;
 }

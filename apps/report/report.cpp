@@ -79,10 +79,9 @@ std::string asset(const char* name) {
 }  // namespace
 
 std::string render(const Report& report) {
-  Json data{{"title", report.title},
-            {"subtitle", report.subtitle},
-            {"alert", report.alert},
-            {"sections", Json::array()}};
+  Json data{{"title", report.title},    {"subtitle", report.subtitle},
+            {"alert", report.alert},    {"verdict", report.verdict},
+            {"isGood", report.is_good}, {"sections", Json::array()}};
   for (const Section& section : report.sections) data["sections"].push_back(to_json(section));
   return fmt::format(R"(<!DOCTYPE html>
 <html lang="en">

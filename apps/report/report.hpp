@@ -63,6 +63,8 @@ struct Report {
   std::string subtitle;
   std::string alert{};
   std::vector<Section> sections{};
+  std::string verdict{};  ///< Of a run. It stands first.
+  bool is_good = true;
 };
 
 /// One HTML file that needs no other.

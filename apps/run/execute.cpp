@@ -69,12 +69,25 @@ std::optional<Evaluation> try_to_evaluate(const Trajectory& truth, const Traject
   }
 }
 
+Verdict verdict_of(const RunRecord& run) {
+  std::vector<std::string> suspicions;
+  for (const auto& [node, text] : run.journal->suspicions) suspicions.push_back(text);
+  Verdict verdict = judge(*run.trajectory, suspicions);
+  const engine::Outcome outcome = run.result->outcome;
+  if (outcome != engine::Outcome::done && outcome != engine::Outcome::interrupted) {
+    verdict.reason = "The run ended with an error." +
+                     (verdict.level != Verdict::Level::good ? " " + verdict.reason : "");
+    verdict.level = Verdict::Level::failed;
+  }
+  return verdict;
+}
+
 void print_result(const RunRecord& run, bool has_report, bool as_json) {
   if (as_json) return print_json(to_json(run));
   Rows rows = summary_of(run);
   rows.push_back({"Results", run.folder.path().string()});
   if (has_report) rows.push_back({"Report", (run.folder.path() / "report.html").string()});
-  fmt::print("{}", tabulate(rows));
+  fmt::print("Verdict: {}\n\n{}", printable(run.verdict.sentence()), tabulate(rows));
 }
 
 }  // namespace
@@ -137,11 +150,14 @@ ExitStatus execute(const Job& job, const Arguments& arguments) {
   run.journal = &journal.contents();
   run.trajectory = &estimate.trajectory();
   run.evaluation = try_to_evaluate(truth.trajectory(), estimate.trajectory(), console);
+  run.verdict = verdict_of(run);
   run.peak_memory_mb = peak_memory_mb();
   folder.write("run.json", dump(to_json(run)) + "\n");
   if (job.has_report) folder.write("report.html", render(to_report(run)));
   print_result(run, job.has_report, arguments.has("json"));
-  return status_of(result.outcome);
+  const bool has_failed =
+      result.outcome == engine::Outcome::done && run.verdict.level == Verdict::Level::failed;
+  return has_failed ? ExitStatus::failed : status_of(result.outcome);
 }
 
 }  // namespace plait::app

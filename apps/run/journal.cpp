@@ -5,6 +5,8 @@
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
+#include <plait/report.h>
+
 #include "apps/command/printing.hpp"
 #include "apps/evaluation/pose_tap.hpp"
 
@@ -106,6 +108,10 @@ void Journal::on_row(std::size_t node, std::string_view title,
   if (title.empty() && cells.size() != 2)
     throw std::invalid_argument("a row of the summary takes a label and a text");
   const std::lock_guard lock(mutex_);
+  if (title == PLAIT_SUSPECT_INPUT_TABLE) {
+    contents_.suspicions.try_emplace(node, cells.empty() ? "" : cells[0].substr(0, max_text));
+    return;
+  }
   std::size_t bytes = title.size();
   for (const std::string& cell : cells) bytes += cell.size() + 3;
   if (table_bytes_ + bytes > max_table_bytes)

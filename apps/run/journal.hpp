@@ -33,6 +33,7 @@ class Journal : public engine::Observer {
   struct Contents {
     std::map<Key, std::size_t> warnings;  ///< How often each was given.
     std::vector<std::string> complaints;
+    std::map<std::size_t, std::string> suspicions;  ///< The first that each node has of the input.
     std::map<Key, std::string> results;
     std::map<Key, std::string> pictures;
     std::map<Key, Rows> tables;  ///< Those without a name belong in the summary.

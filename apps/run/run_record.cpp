@@ -112,6 +112,11 @@ void add_live_rows(const RunRecord& run, Rows& rows) {
       {"Dropped", drops.empty() ? "nothing" : fmt::format("{}", fmt::join(drops, ", "))});
 }
 
+double path_length_of(const RunRecord& run) {
+  const std::size_t count = run.trajectory->poses.size();
+  return count > 0 ? path_length_m(*run.trajectory, 0, count - 1) : 0;
+}
+
 }  // namespace
 
 std::vector<std::string> warnings_of(const RunRecord& run) {
@@ -126,6 +131,12 @@ std::vector<std::string> warnings_of(const RunRecord& run) {
 Json to_json(const RunRecord& run) {
   Json json{{"plait_run", record_version}, {"status", status_of(run.result)}};
   if (run.result != nullptr && !run.result->message.empty()) json["message"] = run.result->message;
+  if (run.result != nullptr) {
+    const auto [good, degraded, lost] = run.verdict.counts;
+    json["verdict"] = run.verdict.name();
+    json["verdict_reason"] = run.verdict.reason;
+    json["health"] = {{"good", good}, {"degraded", degraded}, {"lost", lost}};
+  }
   json["input"] = run.input ? Json(*run.input) : Json();
   json["folder"] = run.folder.path().string();
   json["files"] = run.folder.files();
@@ -134,6 +145,7 @@ Json to_json(const RunRecord& run) {
     json["seconds"] = run.result->seconds;
     json["peak_memory_mb"] = run.peak_memory_mb;
     json["poses"] = run.trajectory->poses.size();
+    json["path_length_m"] = path_length_of(run);
     json["errors"] = run.evaluation ? to_json(*run.evaluation) : Json();
     const Json calibration = calibration_of(run);
     for (const auto& [key, value] : calibration.items()) json.emplace(key, Json(value));
@@ -154,8 +166,12 @@ Rows summary_of(const RunRecord& run) {
                                  run.threads == 1 ? "" : "s")},
             {"Peak memory", fmt::format("{:.0f} MB", run.peak_memory_mb)}};
   if (poses > 0) {
-    rows.insert(rows.begin(), {"Poses", fmt::format("{}, at {:.1f} ms each", poses,
-                                                    1000 * seconds / static_cast<double>(poses))});
+    const auto [good, degraded, lost] = run.verdict.counts;
+    rows.insert(rows.begin(),
+                {{"Poses", fmt::format("{}, at {:.1f} ms each", poses,
+                                       1000 * seconds / static_cast<double>(poses))},
+                 {"Health", fmt::format("{} good, {} degraded, {} lost", good, degraded, lost)},
+                 {"Estimated path", fmt::format("{:.1f} m", path_length_of(run))}});
   }
   if (run.result->is_live) add_live_rows(run, rows);
   for (const auto& [key, table] : run.journal->tables) {

@@ -7,6 +7,7 @@
 #include "apps/evaluation/metrics.hpp"
 #include "apps/report/report.hpp"
 #include "apps/run/journal.hpp"
+#include "apps/run/verdict.hpp"
 #include "framework/loader/plugin_loader.hpp"
 #include "framework/runtime/engine.hpp"
 
@@ -27,6 +28,7 @@ struct RunRecord {
   const Trajectory* trajectory = nullptr;
 
   std::optional<Evaluation> evaluation{};
+  Verdict verdict{};
   double peak_memory_mb = 0;
 };
 

@@ -102,7 +102,9 @@ Report to_report(const RunRecord& run) {
   Report report{run.input ? fmt::format("{} on {}", run.pipeline, *run.input) : run.pipeline,
                 run.graph.description,
                 run.result->message,
-                {overview(run), {.title = "Warnings", .list = warnings_of(run)}}};
+                {overview(run), {.title = "Warnings", .list = warnings_of(run)}},
+                "Verdict: " + run.verdict.sentence(),
+                run.verdict.level == Verdict::Level::good};
   if (run.evaluation) {
     report.sections.push_back({.title = "Errors",
                                .note = "In the body's frame, with the first poses aligned. The "

@@ -1,5 +1,7 @@
 #include "apps/run/watcher.hpp"
 
+#include <utility>
+
 #include <fmt/format.h>
 
 #include <plait/error.hpp>

@@ -94,7 +94,8 @@ int run_task(std::filesystem::path task) {
                      {"message", "it went on after a node had failed; see its log.txt"}});
   }
   Json outcome = Json::object();
-  for (const char* key : {"status", "message", "poses", "errors", "seconds", "peak_memory_mb"})
+  for (const char* key :
+       {"status", "message", "verdict", "poses", "errors", "seconds", "peak_memory_mb"})
     outcome[key] = record.value(key, Json());
   write_whole(task / "outcome.json", dump(outcome));
   return 0;

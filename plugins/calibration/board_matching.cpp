@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "plugins/common/registration/rotation_fit.hpp"
+#include <plait/registration/rotation_fit.hpp>
 
 namespace plait::calibration {
 namespace {
@@ -40,7 +40,7 @@ struct Pairing {
     Matrix3 correlation = Matrix3::Zero();
     for (std::size_t i = 0; i < 4; ++i)
       correlation += bearings.at(i) * match.corners.at(i).point.normalized().transpose();
-    return {best_rotation(correlation), Vector3::Zero()};
+    return {registration::best_rotation(correlation), Vector3::Zero()};
   }
 };
 

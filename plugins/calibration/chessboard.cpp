@@ -1,10 +1,11 @@
 #include <opencv2/calib3d.hpp>
 #include <opencv2/imgproc.hpp>
 
+#include <plait/registration/least_squares.hpp>
+
 #include "plugins/calibration/image_boards.hpp"
 #include "plugins/calibration/reprojection.hpp"
 #include "plugins/common/image/opencv_view.hpp"
-#include "plugins/common/registration/least_squares.hpp"
 
 namespace plait::calibration {
 namespace {
@@ -27,9 +28,9 @@ std::vector<cv::Point2f> find_inner_corners(const cv::Mat& grey, cv::Size patter
   return {};
 }
 
-NormalEquations linearize_pixels(std::span<const PointPair> pairs, const Camera& camera,
-                                 const SE3& T_camera_board) {
-  NormalEquations equations;
+registration::NormalEquations linearize_pixels(std::span<const PointPair> pairs,
+                                               const Camera& camera, const SE3& T_camera_board) {
+  registration::NormalEquations equations;
   for (const auto& [point, pixel] : pairs) {
     Camera::Jacobian d_pixel;
     const std::optional<Vector2> seen = camera.project(T_camera_board * point, &d_pixel);
@@ -59,8 +60,9 @@ std::optional<ImageBoard> find_chessboard(const Image& image, const Camera& came
   }
   const std::optional<SE3> start = pairs.empty() ? std::nullopt : fit_pose(pairs, camera);
   if (!start) return std::nullopt;
-  const SE3 pose =
-      minimize(*start, 20, [&](const SE3& at) { return linearize_pixels(pairs, camera, at); }).pose;
+  const SE3 pose = registration::minimize(*start, 20, [&](const SE3& at) {
+                     return linearize_pixels(pairs, camera, at);
+                   }).pose;
 
   // The order of the pattern's corners decides which way its normal points.
   const double flip =

@@ -2,12 +2,12 @@
 
 #include <random>
 
+#include <plait/cloud/kd_tree.hpp>
+#include <plait/cloud/point_covariance.hpp>
+#include <plait/cloud/scan.hpp>
 #include <plait/geometry/se3.hpp>
 
 #include "plugins/calibration/rectangle_fit.hpp"
-#include "plugins/common/cloud/kd_tree.hpp"
-#include "plugins/common/cloud/scan.hpp"
-#include "plugins/common/cloud/spread.hpp"
 
 namespace plait::calibration {
 namespace {
@@ -21,7 +21,7 @@ constexpr double min_board_points = 12;
 using Plane = Eigen::Hyperplane<double, 3>;
 
 /// Its z is the normal, away from the sensor.
-SE3 frame_of_plane(const Spread& spread) {
+SE3 frame_of_plane(const cloud::PointCovariance& spread) {
   const Matrix3 axes = spread.axes().directions;
   const Vector3 z = std::copysign(1.0, axes.col(0).dot(spread.mean())) * axes.col(0);
   Matrix3 R;
@@ -36,17 +36,18 @@ class PatchFinder {
       : size_(size),
         thickness_(thickness),
         voxel_(size.minCoeff() / 12),
-        tree_(thin({points}, voxel_, {0.3, size.norm() / (2 * widest_gap)}).points),
+        tree_(cloud::voxel_downsample({points}, voxel_, {0.3, size.norm() / (2 * widest_gap)})
+                  .points),
         patch_of_(tree_.points().size(), none) {}
 
   /// Those with about the spread of a board.
-  std::vector<Spread> find() {
+  std::vector<cloud::PointCovariance> find() {
     const Vector2 wanted = Vector2(size_.minCoeff(), size_.maxCoeff()) / std::sqrt(12);
-    std::vector<Spread> patches;
+    std::vector<cloud::PointCovariance> patches;
     for (std::uint32_t seed = 0; seed < patch_of_.size(); ++seed) {
       const std::optional<Plane> plane = patch_of_[seed] == none ? plane_at(seed) : std::nullopt;
       if (!plane) continue;
-      const Spread patch = grow(seed, *plane);
+      const cloud::PointCovariance patch = grow(seed, *plane);
       const Eigen::Array2d ratio = patch.axes().sigmas.tail<2>().cwiseQuotient(wanted);
       if (patch.count() >= min_board_points && (ratio > 0.5).all() && (ratio < 1.5).all())
         patches.push_back(patch);
@@ -83,8 +84,8 @@ class PatchFinder {
     return best;
   }
 
-  Spread grow(std::uint32_t seed, Plane plane) {
-    Spread spread;
+  cloud::PointCovariance grow(std::uint32_t seed, Plane plane) {
+    cloud::PointCovariance spread;
     std::vector<std::uint32_t> queue{seed};
     patch_of_[seed] = seed;
     for (std::size_t next = 0, fitted = 0; next < queue.size(); ++next) {
@@ -98,7 +99,7 @@ class PatchFinder {
       }
       if (queue.size() < fitted + fitted / 4 + 6) continue;
       fitted = queue.size();
-      const Spread::Axes axes = spread.axes();
+      const cloud::PointCovariance::Axes axes = spread.axes();
       if (axes.sigmas[1] > thickness_) plane = {axes.directions.col(0), spread.mean()};
     }
     return spread;
@@ -107,7 +108,7 @@ class PatchFinder {
   Vector2 size_;
   double thickness_;
   double voxel_;
-  KdTree tree_;
+  cloud::KdTree tree_;
   std::vector<std::uint32_t> patch_of_;  ///< The seed of the last patch that took each point.
   std::minstd_rand random_{static_cast<std::uint32_t>(patch_of_.size())};
 };
@@ -130,8 +131,8 @@ PlaneEvidence evidence_on(const SE3& T_lidar_plane, std::span<const Point> point
   return evidence;
 }
 
-std::optional<CloudBoard> board_at(Spread patch, std::span<const Point> points, const Vector2& size,
-                                   double thickness) {
+std::optional<CloudBoard> board_at(cloud::PointCovariance patch, std::span<const Point> points,
+                                   const Vector2& size, double thickness) {
   // The second round's plane is of all points on the board, and of no others.
   for (int round = 0;; ++round) {
     const SE3 T_lidar_plane = frame_of_plane(patch);
@@ -166,7 +167,7 @@ std::vector<CloudBoard> find_cloud_boards(std::span<const Point> points,
   std::vector<CloudBoard> boards;
   for (const Vector2& size : sizes) {
     const std::size_t first = boards.size();
-    for (const Spread& patch : PatchFinder(points, size, thickness).find()) {
+    for (const cloud::PointCovariance& patch : PatchFinder(points, size, thickness).find()) {
       const bool is_known =
           std::ranges::any_of(std::span(boards).subspan(first), [&](const CloudBoard& board) {
             return (board.centre() - patch.mean()).norm() < size.minCoeff() / 4;

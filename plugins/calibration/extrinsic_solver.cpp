@@ -10,7 +10,7 @@
 #include <ceres/problem.h>
 #include <ceres/solver.h>
 
-#include "plugins/common/registration/statistics.hpp"
+#include <plait/registration/statistics.hpp>
 
 namespace plait::calibration {
 namespace {
@@ -67,7 +67,7 @@ class ExtrinsicFit {
       lengths[term.group].push_back(term.residual(solution_.value).norm() /
                                     median_length.at(static_cast<std::size_t>(term.rows - 1)));
     for (auto& [group, values] : lengths)
-      sigmas_[group] = std::max(median(std::move(values)), 1e-9);
+      sigmas_[group] = std::max(registration::median(std::move(values)), 1e-9);
   }
 
   void measure_sigmas() {

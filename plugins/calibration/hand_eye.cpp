@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "plugins/common/registration/rotation_fit.hpp"
+#include <plait/registration/rotation_fit.hpp>
 
 namespace plait::calibration {
 namespace {
@@ -67,7 +67,7 @@ Extrinsic first_guess(const PoseSpline& a, const std::vector<Window>& windows, b
                      way * radians_per_metre * window.motion_of_b.translation().transpose();
       squares += turn.squaredNorm() + way.squaredNorm();
     }
-    tried.T_a_b = {best_rotation(correlation), Vector3::Zero()};
+    tried.T_a_b = {registration::best_rotation(correlation), Vector3::Zero()};
     const double cost =
         squares - 2 * (tried.T_a_b.rotation_matrix().transpose() * correlation).trace();
     if (cost < least) std::tie(best, least) = std::pair(tried, cost);

@@ -1,8 +1,9 @@
 #include <opencv2/imgproc.hpp>
 
+#include <plait/registration/least_squares.hpp>
+
 #include "plugins/calibration/image_boards.hpp"
 #include "plugins/common/image/opencv_view.hpp"
-#include "plugins/common/registration/least_squares.hpp"
 
 namespace plait::calibration {
 namespace {
@@ -140,7 +141,7 @@ std::optional<Vector3> fit_edge(const Channels& image, const Camera& camera, con
   }
   Vector3 line = normal / normal.head<2>().norm();
   for (int round = 0; round < 12; ++round) {
-    const CauchyLoss loss{std::max(0.5, reach * std::pow(0.7, round)) / camera.fx};
+    const registration::CauchyLoss loss{std::max(0.5, reach * std::pow(0.7, round)) / camera.fx};
     Matrix3 H = Matrix3::Zero();
     for (const Vector3& ray : rays)
       H += loss.weight(std::pow(line.dot(ray), 2)) * ray * ray.transpose();

@@ -6,7 +6,7 @@
 #include <Eigen/Cholesky>
 #include <opencv2/imgproc.hpp>
 
-#include "plugins/common/registration/least_squares.hpp"
+#include <plait/registration/least_squares.hpp>
 
 namespace plait::calibration {
 namespace {
@@ -37,7 +37,7 @@ Eigen::Matrix2d axes_of(const Rectangle& rectangle) {
 /// Gauss-Newton steps on a rectangle. Wide beams make a board look larger, so it may grow.
 class RectangleStep {
  public:
-  void add(const EdgeOffset& offset, double residual, const CauchyLoss& loss) {
+  void add(const EdgeOffset& offset, double residual, const registration::CauchyLoss& loss) {
     const double weight = loss.weight(residual * residual);
     H_ += weight * offset.slope * offset.slope.transpose();
     g_ += weight * residual * offset.slope;
@@ -67,7 +67,7 @@ double separate(const PlaneEvidence& evidence, std::size_t most_points, int step
   const double margin = evidence.tolerance / 4;
   double cost = 0;
   for (int i = 0; i < steps; ++i) {
-    const CauchyLoss loss{evidence.tolerance * (i < steps / 2 ? 3 : 1)};
+    const registration::CauchyLoss loss{evidence.tolerance * (i < steps / 2 ? 3 : 1)};
     const Eigen::Matrix2d axes = axes_of(rectangle);
     RectangleStep step;
     for (const auto& [points, side] : {std::pair(&evidence.hits, 1.0), {&evidence.misses, -1.0}}) {
@@ -107,7 +107,7 @@ std::size_t fit_to_outline(const std::vector<Vector2>& outline, double tolerance
   double growth = 0;
   std::set<int> edges;
   for (int i = 0; i < 20; ++i) {
-    const CauchyLoss loss{tolerance / (i < 10 ? 2 : 6)};
+    const registration::CauchyLoss loss{tolerance / (i < 10 ? 2 : 6)};
     const Eigen::Matrix2d axes = axes_of(rectangle);
     RectangleStep step;
     edges.clear();

@@ -5,8 +5,8 @@
 #include <fmt/format.h>
 #include <opencv2/calib3d.hpp>
 
-#include "plugins/common/cloud/spread.hpp"
-#include "plugins/common/registration/statistics.hpp"
+#include <plait/cloud/point_covariance.hpp>
+#include <plait/registration/statistics.hpp>
 
 namespace plait::calibration {
 namespace {
@@ -29,7 +29,7 @@ std::optional<SE3> fit_pose_robustly(std::span<const PointPair> pairs, const Cam
     errors.reserve(pairs.size());
     for (const PointPair& pair : pairs)
       errors.push_back(reprojection_error(pair, camera, *pose).norm());
-    if (const double error = median(std::move(errors)); error < least)
+    if (const double error = registration::median(std::move(errors)); error < least)
       std::tie(best, least) = std::pair(pose, error);
   }
   return best;
@@ -85,7 +85,7 @@ Solution calibrate_points(std::span<const PointPair> pairs, const Camera& camera
   if (pairs.size() < min_pairs)
     throw InputError(fmt::format("{} pairs are too few, as it takes {} and is better with 20; {}",
                                  pairs.size(), min_pairs, advice));
-  Spread spread;
+  cloud::PointCovariance spread;
   for (const PointPair& pair : pairs) spread.add(pair.point);
   if (const Vector3 sigmas = spread.axes().sigmas; sigmas[1] <= 0.02 * sigmas[2])
     throw InputError(

@@ -1,26 +1,19 @@
 # Code that several plugins need, by subject. Each plugin links its own copy.
-find_package(nanoflann REQUIRED)
-find_package(tsl-robin-map REQUIRED)
 find_package(PkgConfig REQUIRED)
 foreach(package spng libturbojpeg yaml-cpp libdeflate liblz4 libzstd sqlite3 geographiclib)
   pkg_check_modules(${package} REQUIRED IMPORTED_TARGET GLOBAL ${package})
 endforeach()
 
-plait_library(plait_cloud cloud/gimbal_track.cpp cloud/kd_tree.cpp cloud/scan.cpp
-  LIBRARIES nanoflann::nanoflann tsl::robin_map)
+plait_library(plait_gimbal cloud/gimbal_track.cpp LIBRARIES plait::cloud)
 plait_library(plait_files files/cloud_writer.cpp files/pose_text.cpp files/result_file.cpp)
 plait_library(plait_image image/codecs.cpp LIBRARIES PkgConfig::spng PkgConfig::libturbojpeg)
-plait_library(plait_mapping
-  mapping/gyro_aid.cpp mapping/local_map.cpp mapping/map_odometry.cpp mapping/point_map.cpp
-  mapping/quick_thin.cpp mapping/sweep_fit.cpp
-  LIBRARIES plait_cloud plait_motion plait_navigation plait_registration)
-plait_library(plait_motion motion/motion_track.cpp)
 plait_library(plait_navigation
-  inertial/filter.cpp inertial/imu_buffer.cpp inertial/inertial_outputs.cpp
-  inertial/inertial_ports.cpp inertial/landmarks.cpp
-  inertial/moving_start.cpp inertial/rest.cpp inertial/sightings.cpp inertial/starter.cpp
-  inertial/strapdown.cpp inertial/track_fit.cpp inertial/visual_update.cpp)
-plait_library(plait_registration registration/least_squares.cpp registration/plane_alignment.cpp)
+  inertial/filter.cpp inertial/inertial_outputs.cpp inertial/inertial_ports.cpp
+  inertial/landmarks.cpp inertial/moving_start.cpp inertial/rest.cpp inertial/sightings.cpp
+  inertial/starter.cpp inertial/track_fit.cpp inertial/visual_health.cpp inertial/visual_update.cpp
+  LIBRARIES plait::inertial plait::registration)
+plait_library(plait_node node/odometry_reporter.cpp node/scan_warnings.cpp node/verified_outputs.cpp
+  LIBRARIES plait::mapping)
 plait_library(plait_rig
   rig/calibration_file.cpp rig/json_fields.cpp rig/rig_file.cpp rig/rig_model.cpp rig/rig_text.cpp
   rig/yaml_tree.cpp
@@ -31,7 +24,7 @@ plait_library(plait_source
   source/imu_units.cpp source/player.cpp source/point_decoder.cpp source/point_records.cpp
   source/point_times.cpp source/sequencer.cpp source/stream_choice.cpp source/stream_cursor.cpp
   source/stream_facts.cpp
-  LIBRARIES plait_rig)
+  LIBRARIES plait::cloud plait_rig)
 plait_library(plait_table table/columns.cpp table/numbers.cpp table/table_reader.cpp)
 plait_library(plait_top_view mapping/top_view.cpp LIBRARIES plait_image)
 

@@ -4,4 +4,4 @@ plait_library(plait_smoothing smoother/chain.cpp smoother/factors.cpp smoother/g
 shipped_plugin(fusion
   covariance_intersection.cpp fault_log.cpp imu_guard.cpp motion_aligner.cpp
   smoother/smoother_node.cpp tight/scan_update.cpp tight/starts.cpp tight/tight_node.cpp
-  LIBRARIES plait_mapping plait_rig plait_smoothing plait_top_view)
+  LIBRARIES plait_node plait_rig plait_smoothing plait_top_view)

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "plugins/common/registration/least_squares.hpp"
+#include <plait/registration/least_squares.hpp>
 
 namespace plait::fusion {
 namespace {
@@ -22,7 +22,7 @@ Matrix6 weighted_sum(std::span<const Matrix6> matrices, const std::vector<double
 
 /// For matrices known to be positive definite, but for rounding.
 Matrix6 inverse_of(const Matrix6& matrix) {
-  return invert_definite(matrix).value_or(Matrix6::Zero());
+  return registration::invert_definite(matrix).value_or(Matrix6::Zero());
 }
 
 /// The s from `low` to `high` that minimises the trace of (base + s * change)^-1. That is convex,
@@ -53,7 +53,7 @@ std::vector<Euclidean> usable_inputs(std::span<const std::optional<Estimate>> in
     const SE3& motion = inputs[i]->transform;
     Euclidean input{i, {}, propagate(manifold_to_euclidean(motion), inputs[i]->covariance)};
     input.mean << motion.translation(), so3::log(motion.rotation());
-    if (invert_definite(input.covariance)) usable.push_back(input);
+    if (registration::invert_definite(input.covariance)) usable.push_back(input);
   }
   return usable;
 }
@@ -93,6 +93,21 @@ Matrix6 manifold_to_euclidean(const SE3& motion) {
   J.topLeftCorner<3, 3>() = motion.rotation_matrix();
   J.bottomRightCorner<3, 3>() = so3::right_jacobian_inverse(so3::log(motion.rotation()));
   return J;
+}
+
+bool disagree_grossly(std::span<const std::optional<Estimate>> inputs) {
+  constexpr double max_difference_m = 0.5;
+  constexpr double max_difference_rad = to_radians(5);
+  const Estimate* first = nullptr;
+  for (const std::optional<Estimate>& input : inputs) {
+    if (!is_finite(input) || input->health != Health::good) continue;
+    if (first == nullptr) first = &*input;
+    const SE3 difference = first->transform.inverse() * input->transform;
+    if (difference.translation().norm() > max_difference_m ||
+        difference.angle() > max_difference_rad)
+      return true;
+  }
+  return false;
 }
 
 void drop_contradictions(std::span<std::optional<Estimate>> inputs,

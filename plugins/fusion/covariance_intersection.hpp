@@ -36,4 +36,8 @@ struct Intersection {
 Intersection intersect(std::span<const std::optional<Estimate>> inputs,
                        std::optional<int> up_axis = {});
 
+/// Whether two motions that are both `good` differ by over 0.5 m or 5 degrees, whatever their
+/// covariances claim. One of them is then wrong, and a fuser can only guess which.
+bool disagree_grossly(std::span<const std::optional<Estimate>> inputs);
+
 }  // namespace plait::fusion

@@ -27,6 +27,7 @@ const char* ImuGuard::add(Stamp stamp_ns, const Imu& imu, const Rig& rig) {
     if (jump > 1) roughness_ = std::max(roughness_, 1.3);
     if (roughness_ > 1) return "sends garbage";
   }
+  if (saturation_.add(imu.angular_velocity)) return "is at the limit of its gyro's range";
   const Quaternion R =
       inertial_frame(rig).rotation().conjugate() * rig.T_body(imu.frame).rotation();
   samples_.add(stamp_ns, {imu.frame, R * imu.angular_velocity, R * imu.specific_force});

@@ -14,14 +14,14 @@ std::optional<MotionAligner::Interval> MotionAligner::next(Stamp now_ns) {
   if (!end_ns) return std::nullopt;
   Interval interval{*end_ns, {}};
   if (reached_ns_) {
-    const auto awaited = [&](const MotionTrack& track) {
+    const auto awaited = [&](const registration::MotionTrack& track) {
       return is_awaited(track, *end_ns, now_ns);
     };
     if (std::any_of(tracks_.begin(), tracks_.end(), awaited)) return std::nullopt;
-    for (const MotionTrack& track : tracks_)
+    for (const registration::MotionTrack& track : tracks_)
       interval.motions.push_back(track.between(*reached_ns_, *end_ns));
   }
-  for (MotionTrack& track : tracks_) track.forget_until(*end_ns);
+  for (registration::MotionTrack& track : tracks_) track.forget_until(*end_ns);
   reached_ns_ = end_ns;
   return interval;
 }
@@ -29,12 +29,12 @@ std::optional<MotionAligner::Interval> MotionAligner::next(Stamp now_ns) {
 std::optional<Stamp> MotionAligner::next_end(Stamp now_ns) const {
   const Stamp reached_ns = reached_ns_.value_or(stamp_start);
   std::optional<Stamp> earliest_ns;
-  for (const MotionTrack& track : tracks_) {
+  for (const registration::MotionTrack& track : tracks_) {
     const std::optional<Stamp> end_ns = track.next_end(reached_ns);
     if (end_ns && (!earliest_ns || end_ns < earliest_ns)) earliest_ns = end_ns;
   }
   if (!earliest_ns) return std::nullopt;
-  for (const MotionTrack& track : tracks_) {
+  for (const registration::MotionTrack& track : tracks_) {
     const std::optional<Stamp> end_ns = track.next_end(reached_ns);
     if (end_ns && *end_ns <= saturating_add(*earliest_ns, timeout_ns_)) return end_ns;
     if (!end_ns && is_awaited(track, *earliest_ns, now_ns)) break;
@@ -42,7 +42,8 @@ std::optional<Stamp> MotionAligner::next_end(Stamp now_ns) const {
   return std::nullopt;
 }
 
-bool MotionAligner::is_awaited(const MotionTrack& track, Stamp end_ns, Stamp now_ns) const {
+bool MotionAligner::is_awaited(const registration::MotionTrack& track, Stamp end_ns,
+                               Stamp now_ns) const {
   if (track.last_end() >= end_ns) return false;
   // A slow stream is not silent between its messages.
   constexpr Stamp longest_step_ns = 2'000'000'000;

@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "plugins/common/motion/motion_track.hpp"
+#include <plait/registration/motion_track.hpp>
 
 namespace plait::fusion {
 
@@ -19,8 +19,9 @@ class MotionAligner {
     std::vector<std::optional<Estimate>> motions;  ///< Per stream. None in the first interval.
   };
 
-  MotionAligner(std::size_t streams, Stamp timeout_ns, const Agility& agility)
-      : tracks_(streams, MotionTrack(agility)), timeout_ns_(timeout_ns) {}
+  MotionAligner(std::size_t streams, Stamp timeout_ns,
+                const registration::AccelerationNoise& acceleration_noise)
+      : tracks_(streams, registration::MotionTrack(acceleration_noise)), timeout_ns_(timeout_ns) {}
 
   void add(std::size_t stream, Stamp start_ns, Stamp end_ns, const Estimate& motion);
 
@@ -29,9 +30,9 @@ class MotionAligner {
 
  private:
   std::optional<Stamp> next_end(Stamp now_ns) const;
-  bool is_awaited(const MotionTrack& track, Stamp end_ns, Stamp now_ns) const;
+  bool is_awaited(const registration::MotionTrack& track, Stamp end_ns, Stamp now_ns) const;
 
-  std::vector<MotionTrack> tracks_;
+  std::vector<registration::MotionTrack> tracks_;
   Stamp timeout_ns_;
   std::optional<Stamp> first_ns_;  ///< Of any stream.
   std::optional<Stamp> reached_ns_;

@@ -33,15 +33,15 @@ class CovarianceIntersectionNode {
                {.min = 0});
     node.param(timeout_, "timeout", "Go on without an input that is silent for this long",
                {.unit = "s", .min = 0, .max = 60});
-    node.param(agility_.acceleration, "acceleration",
+    node.param(acceleration_noise_.acceleration, "acceleration",
                "Typical acceleration, for inputs whose stamps differ", {.unit = "m/s^2", .min = 0});
-    node.param(agility_.angular_acceleration, "angular_acceleration",
+    node.param(acceleration_noise_.angular_acceleration, "angular_acceleration",
                "Typical angular acceleration, for inputs whose stamps differ",
                {.unit = "rad/s^2", .min = 0});
   }
 
   void start(Context& /*context*/) {
-    aligner_.emplace(motions_.edge_count(), to_nanoseconds(timeout_), agility_);
+    aligner_.emplace(motions_.edge_count(), to_nanoseconds(timeout_), acceleration_noise_);
   }
 
   void process(Context& context) {
@@ -73,11 +73,13 @@ class CovarianceIntersectionNode {
 
   Intersection fuse(std::span<std::optional<Estimate>> motions, double seconds) {
     const Estimate prediction = velocity_.predict(seconds);
+    const bool is_contested = disagree_grossly(motions);
     if (max_disagreement_ > 0) {
       drop_contradictions(motions, velocity_.is_known() ? std::optional(prediction) : std::nullopt,
                           max_disagreement_);
     }
     Intersection result = intersect(motions, up_axis_);
+    if (is_contested) result.fused.health = std::max(result.fused.health, Health::degraded);
     if (result.fused.health != Health::lost) {
       velocity_.update(result.fused.transform, seconds);
     } else if (velocity_.is_known() || result.fused.covariance.isZero(0)) {
@@ -92,11 +94,11 @@ class CovarianceIntersectionNode {
   Mode mode_ = Mode::full;
   double max_disagreement_ = 12;
   double timeout_ = 0.35;
-  Agility agility_;
+  registration::AccelerationNoise acceleration_noise_;
 
   std::optional<MotionAligner> aligner_;
   std::optional<int> up_axis_;
-  ConstantVelocity velocity_;
+  registration::ConstantVelocity velocity_;
 };
 
 }  // namespace

@@ -21,6 +21,7 @@ class BearingSlam {
   std::size_t apply(InertialFilter& filter, const FeatureFrame& frame);
 
   std::vector<Candidate> candidates(const InertialFilter& filter) const;
+  const PixelNoise& noise() const { return noise_; }
   double pixel_sigma() const { return noise_.sigma(); }
 
   bool wants_landmark(std::uint64_t id) const { return watch_.wants(id, frame_); }

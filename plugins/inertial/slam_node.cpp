@@ -60,7 +60,10 @@ void SlamNode::step(const Context& context, const FeatureFrame& frame) {
   // As in the paper, only the first rest is taken as one. The last is left to the landmarks.
   const bool aligns = alignment_ && alignment_->lasts(ports_.imu(), frame.stamp_ns);
   if (aligns) filter.update(std::array{measure_rest(filter, samples)});
-  ports_.emit(context, filter, aligns || measured >= 3 ? Health::good : Health::degraded);
+  // Three bearings fix a pose. With fewer, the IMU carries it in part.
+  const bool is_fixed = aligns || measured >= 3;
+  const Health health = health_.add(filter, slam_.noise(), {aligns || measured > 0, is_fixed});
+  ports_.emit(context, filter, is_fixed ? health : std::max(health, Health::degraded));
   filter.keep_only(
       [&](Stamp stamp_ns) {
         return ports_.wants_clone(stamp_ns) || slam_.wants_clone(filter, stamp_ns);

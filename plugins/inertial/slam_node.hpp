@@ -4,6 +4,7 @@
 
 #include "plugins/common/inertial/inertial_ports.hpp"
 #include "plugins/common/inertial/starter.hpp"
+#include "plugins/common/inertial/visual_health.hpp"
 #include "plugins/inertial/bearing_slam.hpp"
 
 namespace plait::inertial {
@@ -36,6 +37,7 @@ class SlamNode {
   std::optional<FirstRest> alignment_;
   std::optional<InertialFilter> filter_;
   BearingSlam slam_;
+  VisualHealth health_;
   std::size_t initialized_ = 0;
   Vector2 measured_and_frames_ = Vector2::Zero();
 };

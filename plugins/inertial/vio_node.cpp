@@ -35,7 +35,6 @@ void VioNode::process(Context& context) {
 
 void VioNode::step(const Context& context, const FeatureFrame& frame, bool looks_still) {
   constexpr std::size_t enough_features = 5;
-  constexpr Stamp coasting_ns = 600'000'000;
   InertialFilter& filter = *filter_;
   const ImuStatistics samples = ports_.imu().statistics(filter.stamp_ns(), frame.stamp_ns);
   filter.propagate(ports_.imu().steps(filter.stamp_ns(), frame.stamp_ns), frame.stamp_ns);
@@ -45,11 +44,15 @@ void VioNode::step(const Context& context, const FeatureFrame& frame, bool looks
   const bool rests = looks_still && filter.is_plausible(rest);
   if (rests) filter.update({&rest, 1});
   const VisualUpdate::Counts counts = visual_.apply(filter, frame);
-  if (rests || counts.landmarks + counts.constraints >= enough_features ||
-      measured_ns_ == stamp_start)
-    measured_ns_ = frame.stamp_ns;
-  ports_.emit(context, filter,
-              frame.stamp_ns - measured_ns_ < coasting_ns ? Health::good : Health::degraded);
+  const bool is_measured = rests || counts.landmarks + counts.with_parallax >= enough_features;
+  ports_.emit(
+      context, filter,
+      health_.add(filter, visual_.noise(),
+                  {is_measured, rests || counts.landmarks + counts.with_depth >= enough_features}));
+  if (VisualHealth::misfits(visual_.noise()) && !has_warned_) {
+    has_warned_ = true;
+    context.warn(VisualHealth::misfit_warning);
+  }
   filter.keep_only(
       [&](Stamp stamp_ns) { return ports_.wants_clone(stamp_ns) || visual_.wants_clone(stamp_ns); },
       [&](std::uint64_t id) { return visual_.wants_landmark(id); });

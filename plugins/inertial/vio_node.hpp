@@ -4,6 +4,7 @@
 
 #include "plugins/common/inertial/inertial_ports.hpp"
 #include "plugins/common/inertial/starter.hpp"
+#include "plugins/common/inertial/visual_health.hpp"
 #include "plugins/common/inertial/visual_update.hpp"
 
 namespace plait::inertial {
@@ -31,7 +32,8 @@ class VioNode {
   StillImages still_;
   std::optional<InertialFilter> filter_;
   VisualUpdate visual_;
-  Stamp measured_ns_ = stamp_start;
+  VisualHealth health_;
+  bool has_warned_ = false;
 };
 
 }  // namespace plait::inertial

@@ -1,6 +1,6 @@
 #include "plugins/initializers/beams.hpp"
 
-#include "plugins/common/cloud/scan.hpp"
+#include <plait/cloud/scan.hpp>
 
 namespace plait::initializers {
 namespace {
@@ -52,7 +52,7 @@ BeamHistory::Scan BeamHistory::place(const Cloud& cloud, Stamp stamp_ns,
                                      const Camera& camera) const {
   constexpr Stamp same_pose_ns = 100'000;
   constexpr double margin = to_radians(8);
-  ScanView::of(cloud);
+  cloud::ScanView::of(cloud);
   const double half_width =
       std::atan(camera.unproject({0, camera.cy}).value_or(Vector3(10, 0, 1)).head<2>().norm());
   const double least_cosine = std::cos(std::min(1.3 * half_width + margin, to_radians(88)));
@@ -63,8 +63,9 @@ BeamHistory::Scan BeamHistory::place(const Cloud& cloud, Stamp stamp_ns,
   SE3 T_world_scanner;
   for (std::size_t i = 0; i < cloud.points.size(); ++i) {
     if (ahead.dot(cloud.points[i]) < least_cosine * cloud.points[i].norm()) continue;
-    const Stamp point_ns = std::clamp(time_of(cloud, stamp_ns, i), stamp_ns - oldest_whole_scan_ns,
-                                      stamp_ns + oldest_whole_scan_ns);
+    const Stamp point_ns =
+        std::clamp(cloud::time_of(cloud, stamp_ns, i), stamp_ns - oldest_whole_scan_ns,
+                   stamp_ns + oldest_whole_scan_ns);
     if (!pose_ns || std::abs(point_ns - *pose_ns) > same_pose_ns)
       T_world_scanner = camera_pose_at(*(pose_ns = point_ns)) * T_camera_lidar_ *
                         gimbal_.T_base_scanner(point_ns);

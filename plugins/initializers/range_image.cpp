@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "plugins/common/cloud/azimuth.hpp"
+#include <plait/cloud/azimuth.hpp>
 
 namespace plait::initializers {
 namespace {
@@ -23,7 +23,8 @@ RangeImage::RangeImage(std::span<const Beam> beams, const Vector3& lidar_positio
 
 Vector2 RangeImage::angles_of(const Vector3& point) const {
   const Point p = (point - origin_).cast<float>();
-  return {azimuth(p.z(), p.x()), azimuth(std::sqrt(p.x() * p.x() + p.z() * p.z()), -p.y())};
+  return {cloud::azimuth(p.z(), p.x()),
+          cloud::azimuth(std::sqrt(p.x() * p.x() + p.z() * p.z()), -p.y())};
 }
 
 int RangeImage::cell_of(const Vector2& angles) {

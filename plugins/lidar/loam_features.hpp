@@ -17,7 +17,7 @@ struct FeatureOptions {
 
 /// Points sorted by ring, and within a ring by azimuth.
 struct FeaturePoints {
-  TimedPoints all;
+  cloud::TimedPoints all;
   std::vector<float> azimuths;
   std::vector<std::uint32_t> ring_begins{0};  ///< One more than there are rings.
   std::vector<std::uint32_t> best;            ///< The sharpest or flattest, spread over the scan.

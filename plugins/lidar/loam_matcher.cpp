@@ -15,17 +15,17 @@ constexpr std::ptrdiff_t max_ring_step = 4;
 float tolerance_at(const Point& point) { return 0.03F + 0.002F * point.norm(); }
 
 void append(const Point& point, const Point& normal, const Point& through,
-            std::vector<PlaneMatch>& matches) {
+            std::vector<registration::PlaneMatch>& matches) {
   matches.push_back({point.cast<double>(), normal.cast<double>(), normal.dot(through)});
 }
 
 }  // namespace
 
 LoamMatcher::LoamMatcher(const FeaturePoints& features, const Vector6& twist)
-    : features_(features), tree_(deskew(features.all.view(), twist)) {}
+    : features_(features), tree_(cloud::deskew(features.all.view(), twist)) {}
 
 void LoamMatcher::match_edge(const Point& point, const Point& moved, float max_distance,
-                             std::vector<PlaneMatch>& matches) const {
+                             std::vector<registration::PlaneMatch>& matches) const {
   const std::optional<std::uint32_t> j = tree_.nearest(moved, max_distance);
   const std::optional<Neighbours> others = j ? on_other_rings(*j) : std::nullopt;
   if (!others) return;
@@ -38,7 +38,7 @@ void LoamMatcher::match_edge(const Point& point, const Point& moved, float max_d
 }
 
 void LoamMatcher::match_plane(const Point& point, const Point& moved, float max_distance,
-                              std::vector<PlaneMatch>& matches) const {
+                              std::vector<registration::PlaneMatch>& matches) const {
   const std::optional<std::uint32_t> j = tree_.nearest(moved, max_distance);
   const std::optional<Neighbours> others = j ? on_other_rings(*j) : std::nullopt;
   const std::optional<Point> x_l = others ? on_same_ring(*j, moved) : std::nullopt;

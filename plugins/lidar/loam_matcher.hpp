@@ -3,8 +3,9 @@
 #include <optional>
 #include <vector>
 
-#include "plugins/common/cloud/kd_tree.hpp"
-#include "plugins/common/registration/plane_alignment.hpp"
+#include <plait/cloud/kd_tree.hpp>
+#include <plait/registration/plane_alignment.hpp>
+
 #include "plugins/lidar/loam_features.hpp"
 
 namespace plait::lidar {
@@ -19,11 +20,11 @@ class LoamMatcher {
 
   /// Appends two planes through the line, at right angles. Their distances add up to Eq. (5).
   void match_edge(const Point& point, const Point& moved, float max_distance,
-                  std::vector<PlaneMatch>& matches) const;
+                  std::vector<registration::PlaneMatch>& matches) const;
 
   /// Appends the plane of Eq. (6).
   void match_plane(const Point& point, const Point& moved, float max_distance,
-                   std::vector<PlaneMatch>& matches) const;
+                   std::vector<registration::PlaneMatch>& matches) const;
 
  private:
   /// Two points near point j on other rings: one to span the line or plane, and one to test it.
@@ -38,7 +39,7 @@ class LoamMatcher {
   std::ptrdiff_t ring_of(std::uint32_t index) const;
 
   const FeaturePoints& features_;
-  KdTree tree_;
+  cloud::KdTree tree_;
 };
 
 }  // namespace plait::lidar

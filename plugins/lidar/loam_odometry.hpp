@@ -3,20 +3,20 @@
 #include <optional>
 
 #include <plait/geometry/estimate.hpp>
+#include <plait/registration/motion_track.hpp>
+#include <plait/registration/noise_model.hpp>
 #include <plait/time.hpp>
 
-#include "plugins/common/motion/motion_track.hpp"
-#include "plugins/common/registration/noise_model.hpp"
 #include "plugins/lidar/loam_features.hpp"
 
 namespace plait::lidar {
 
 struct LoamOptions {
-  RangeLimits range;
+  cloud::RangeLimits range;
   FeatureOptions features;
   double max_match_distance = 4;
   double loss_scale = 0.05;
-  NoiseModel noise{.inflation = 4};
+  registration::NoiseModel noise{.inflation = 4};
 };
 
 /// Scan-to-scan LOAM: Chen and Frémont, Eqs. (4) to (7) and (9).
@@ -26,7 +26,7 @@ class LoamOdometry {
       : options_(options), doubt_(options.max_match_distance / 2) {}
 
   /// The sensor's motion since the previous scan. The identity for the first.
-  Estimate add(Stamp stamp_ns, const ScanView& scan);
+  Estimate add(Stamp stamp_ns, const cloud::ScanView& scan);
 
  private:
   Estimate match(const LoamFeatures& current, const Estimate& guess) const;
@@ -34,7 +34,7 @@ class LoamOdometry {
   LoamOptions options_;
   LoamFeatures previous_;
   std::optional<Stamp> previous_ns_;
-  ConstantVelocity velocity_;
+  registration::ConstantVelocity velocity_;
   /// How far off the prediction may be, in metres: where the loss's scale starts.
   double doubt_;
 };

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "plugins/common/cloud/scan.hpp"
+#include <plait/cloud/scan.hpp>
 
 namespace plait::lidar {
 
@@ -24,7 +24,7 @@ void NoddingNode::process(Context& context) {
     sweeps_.emit(stamp_ns, line_.sample().keep());
     return;
   }
-  ScanView::of(*line_);
+  cloud::ScanView::of(*line_);
   waiting_.push_back({stamp_ns, line_.sample().keep()});
   // The readings reach to this line's stamp, and so past the end of the one before it.
   for (; waiting_.size() > 1; waiting_.pop_front()) turn(waiting_.front());
@@ -48,9 +48,9 @@ void NoddingNode::turn(const Line& line) {
   std::ranges::copy(flat.intensities, turned->intensities.begin());
   std::ranges::copy(flat.times, turned->times.begin());
   for (std::size_t i = 0; i < count; ++i)
-    turned->points[i] =
-        (readings_.T_base_scanner(time_of(flat, line.stamp_ns, i)) * flat.points[i].cast<double>())
-            .cast<float>();
+    turned->points[i] = (readings_.T_base_scanner(cloud::time_of(flat, line.stamp_ns, i)) *
+                         flat.points[i].cast<double>())
+                            .cast<float>();
   const Ref<const Cloud> shared = share(std::move(turned));
   lines_.emit(line.stamp_ns, shared);
   if (!sweeps_.is_wired()) return;
@@ -80,7 +80,8 @@ void NoddingNode::emit_sweep() {
     for (std::size_t i = 0; i < cloud->points.size(); ++i, ++next) {
       sweep->points[next] = cloud->points[i];
       sweep->intensities[next] = i < cloud->intensities.size() ? cloud->intensities[i] : 0;
-      sweep->times[next] = static_cast<float>(to_seconds(time_of(*cloud, line_ns, i) - stamp_ns));
+      sweep->times[next] =
+          static_cast<float>(to_seconds(cloud::time_of(*cloud, line_ns, i) - stamp_ns));
     }
   }
   sweeps_.emit(stamp_ns, std::move(sweep));

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "plugins/common/node/parameters.hpp"
+
 namespace plait::lidar {
 
 void OneDofNode::declare(Declaration& node) {
@@ -13,7 +15,7 @@ void OneDofNode::declare(Declaration& node) {
              {.timing = latest(0.25), .optional = true, .sensor = "wheel"});
   declare_rig(node, rig_);
   outputs_.declare(node);
-  options_.range.declare(node);
+  declare_range(node, options_.range);
   ScaleOptions& scale = options_.scale;
   node.param(options_.voxel_size, "voxel_size", "Thins the scans to one point in each such cube",
              {.unit = "m", .min = 0.005, .max = 10});
@@ -38,13 +40,14 @@ void OneDofNode::declare(Declaration& node) {
   node.param(options_.max_disagreement_deg, "max_disagreement_deg",
              "If the scans would turn the camera's rotation by more, it is not used",
              {.unit = "deg", .min = 0, .max = 180});
-  options_.noise.declare(node);
+  declare_noise(node, options_.noise);
   node.param(writes_costs_, "write_costs",
              "Whether to write each search's cost against the scale to scale_costs.csv");
 }
 
 void OneDofNode::start(Context& context) {
   odometry_ = OneDofOdometry(options_, context.parallel());
+  outputs_.start(context, options_.range);
   if (!writes_costs_) return;
   costs_.emplace(context.result_path("scale_costs.csv")).append("time,scale,cost\n");
   odometry_.on_search = [this, &context](const ScaleSearch& search, double scale) {
@@ -56,8 +59,8 @@ void OneDofNode::process(Context& context) {
   const Stamp stamp_ns = context.stamp_ns();
   const SE3 T_body_lidar = rig_->T_body(cloud_->frame);
   const MotionHints hints = hints_until(stamp_ns, T_body_lidar);
-  const auto [motion, method] = odometry_.add(stamp_ns, ScanView::of(*cloud_), hints);
-  outputs_.emit(context, stamp_ns, change_frame(T_body_lidar, motion));
+  const auto [motion, method] = odometry_.add(stamp_ns, cloud::ScanView::of(*cloud_), hints);
+  outputs_.emit(context, cloud::ScanView::of(*cloud_), T_body_lidar, motion);
 
   using Method = OneDofOdometry::Method;
   const bool falls_back = method == Method::full;

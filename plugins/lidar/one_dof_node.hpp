@@ -5,6 +5,7 @@
 #include <plait/plait.hpp>
 
 #include "plugins/common/files/result_file.hpp"
+#include "plugins/common/node/verified_outputs.hpp"
 #include "plugins/lidar/one_dof_odometry.hpp"
 
 namespace plait::lidar {
@@ -28,12 +29,12 @@ class OneDofNode {
   Input<RelativeOrientation> orientation_;
   Input<Wheel> wheel_;
   Input<Rig> rig_;
-  OdometryOutputs outputs_;
+  VerifiedOutputs outputs_;
   OneDofOptions options_;
   bool writes_costs_ = false;
 
   OneDofOdometry odometry_;
-  MotionTrack camera_track_;  ///< As if the camera moved at 1 m/s.
+  registration::MotionTrack camera_track_;  ///< As if the camera moved at 1 m/s.
   std::optional<Name> camera_frame_;
   std::optional<ResultFile> costs_;
   bool was_falling_back_ = false;

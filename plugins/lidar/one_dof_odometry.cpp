@@ -7,9 +7,9 @@ Matrix6 rotations() { return (Vector6() << 0, 0, 0, 1, 1, 1).finished().asDiagon
 
 }  // namespace
 
-OneDofOdometry::Result OneDofOdometry::add(Stamp stamp_ns, const ScanView& scan,
+OneDofOdometry::Result OneDofOdometry::add(Stamp stamp_ns, const cloud::ScanView& scan,
                                            const MotionHints& hints) {
-  TimedPoints current = thin(scan, options_.voxel_size, options_.range);
+  cloud::TimedPoints current = cloud::voxel_downsample(scan, options_.voxel_size, options_.range);
   Result result;
   if (previous_ns_) {
     const double seconds = to_seconds(stamp_ns - *previous_ns_);
@@ -33,8 +33,8 @@ OneDofOdometry::Pair OneDofOdometry::make_pair(const SurfacePoints& current,
   if (hints.camera)
     twist.tail<3>() =
         hints.T_lidar_camera.rotation() * so3::log(hints.camera->transform.rotation()) / seconds;
-  Pair pair{deskew(previous_.view(), twist), {}, seconds, velocity_.predict(seconds)};
-  const std::vector<Point> positions = deskew(current.points.view(), twist);
+  Pair pair{cloud::deskew(previous_.view(), twist), {}, seconds, velocity_.predict(seconds)};
+  const std::vector<Point> positions = cloud::deskew(current.points.view(), twist);
   for (std::size_t i = 0; i < positions.size(); ++i)
     pair.current.push_back({positions[i], current.normals[i]});
   return pair;
@@ -51,9 +51,11 @@ OneDofOdometry::Result OneDofOdometry::estimate(const Pair& pair, const MotionHi
     if (const auto motion = with_camera_rotation(align(pair, guess, rotations()), pair, hints))
       return {*motion, Method::translation};
   }
-  const PlaneAlignment alignment = align(pair, pair.prediction.transform, Matrix6::Zero());
+  const registration::PlaneAlignment alignment =
+      align(pair, pair.prediction.transform, Matrix6::Zero());
   Estimate motion = alignment.estimate(
-      options_.noise.variance(alignment.equations, least_plane_sigma), pair.prediction.covariance);
+      options_.noise.variance(alignment.equations, registration::min_plane_sigma_m),
+      pair.prediction.covariance);
   motion.health = std::max(motion.health, Health::degraded);
   return {motion, Method::full};
 }
@@ -71,8 +73,9 @@ std::optional<Estimate> OneDofOdometry::estimate_along(const Pair& pair,
   if (search.is_possible()) {
     // Bounded by how much the speed can have changed, as the paper suggests. That shuts out the
     // minimum that traffic alongside makes.
-    const double slack = options_.scale.outlier_distance / 2 +
-                         5 * Agility().acceleration * pair.seconds * pair.seconds;
+    const double slack =
+        options_.scale.outlier_distance / 2 +
+        5 * registration::AccelerationNoise().acceleration * pair.seconds * pair.seconds;
     const double low = prior ? std::max(*prior - slack, 0.0) : 0;
     const double high = prior ? *prior + slack : options_.max_speed * pair.seconds;
     scale = search.refine(search.search_grid(low, high, prior));
@@ -82,42 +85,44 @@ std::optional<Estimate> OneDofOdometry::estimate_along(const Pair& pair,
   // The last step frees all three translations. For that it needs the points dropped so far too.
   const SE3 motion = ray.at(scale);
   const SE3 guess = ray.at(prior.value_or(scale));
-  PlaneAlignment alignment =
-      align_to_planes(match(pair, previous, motion, options_.scale.outlier_distance), motion, guess,
-                      {options_.scale.loss_scale}, rotations());
+  registration::PlaneAlignment alignment =
+      registration::align_to_planes(match(pair, previous, motion, options_.scale.outlier_distance),
+                                    motion, guess, {options_.scale.loss_scale}, rotations());
   if (!confirms(pair, alignment)) return std::nullopt;
-  if (!options_.final_step && !alignment.has_blind_direction()) alignment.pose = motion;
+  if (!options_.final_step && !alignment.is_degenerate()) alignment.pose = motion;
   return with_camera_rotation(alignment, pair, hints);
 }
 
 /// A direction that is far off, as dark images give, puts the true motion out of one step's reach.
 /// So a surprising result must fit as many points as ICP does from the prediction.
-bool OneDofOdometry::confirms(const Pair& pair, const PlaneAlignment& found) const {
+bool OneDofOdometry::confirms(const Pair& pair, const registration::PlaneAlignment& found) const {
   const double reach = 2 * options_.scale.loss_scale;
   const Vector3& predicted = pair.prediction.transform.translation();
   if (velocity_.is_known() && (found.pose.translation() - predicted).norm() < reach) return true;
-  const PlaneAlignment rival = align(pair, {found.pose.rotation(), predicted}, rotations());
-  return displacement(rival.pose, found.pose) < reach ||
+  const registration::PlaneAlignment rival =
+      align(pair, {found.pose.rotation(), predicted}, rotations());
+  return registration::displacement(rival.pose, found.pose) < reach ||
          rival.equations.rows < found.equations.rows;
 }
 
-PlaneAlignment OneDofOdometry::align(const Pair& pair, const SE3& guess,
-                                     const Matrix6& held) const {
+registration::PlaneAlignment OneDofOdometry::align(const Pair& pair, const SE3& guess,
+                                                   const Matrix6& held) const {
   const DirectedMatcher previous(pair.previous, Vector3::UnitX(), 1);
   const double narrowest = options_.scale.loss_scale;
   const double widest =
       velocity_.is_known() ? 4 * narrowest : options_.max_speed * pair.seconds / 2;
-  return align_iteratively(
+  return registration::align_iteratively(
       guess, widest, narrowest, held, [&](const SE3& motion, double loss_scale) {
         return match(pair, previous, motion,
                      std::max(options_.scale.outlier_distance, 2 * loss_scale));
       });
 }
 
-std::vector<PlaneMatch> OneDofOdometry::match(const Pair& pair, const DirectedMatcher& previous,
-                                              const SE3& motion, double reach) const {
+std::vector<registration::PlaneMatch> OneDofOdometry::match(const Pair& pair,
+                                                            const DirectedMatcher& previous,
+                                                            const SE3& motion, double reach) const {
   const auto T_previous_current = motion.isometry<float>();
-  std::vector<PlaneMatch> matches(pair.current.size());
+  std::vector<registration::PlaneMatch> matches(pair.current.size());
   parallel_.for_blocks(matches.size(), 512, [&](std::size_t begin, std::size_t end) {
     for (std::size_t i = begin; i < end; ++i) {
       const auto& [position, normal] = pair.current[i];
@@ -128,22 +133,22 @@ std::vector<PlaneMatch> OneDofOdometry::match(const Pair& pair, const DirectedMa
                     found ? 1.0 : 0.0};
     }
   });
-  std::erase_if(matches, [](const PlaneMatch& each) { return each.weight == 0; });
+  std::erase_if(matches, [](const registration::PlaneMatch& each) { return each.weight == 0; });
   return matches;
 }
 
 /// Nothing if the scans would rather turn otherwise, as when a lorry fills the image.
-std::optional<Estimate> OneDofOdometry::with_camera_rotation(const PlaneAlignment& alignment,
-                                                             const Pair& pair,
-                                                             const MotionHints& hints) const {
+std::optional<Estimate> OneDofOdometry::with_camera_rotation(
+    const registration::PlaneAlignment& alignment, const Pair& pair,
+    const MotionHints& hints) const {
   if (alignment.pull_on_held.tail<3>().norm() > to_radians(options_.max_disagreement_deg))
     return std::nullopt;
   Matrix6 known = pair.prediction.covariance;
   const Matrix3 R = hints.T_lidar_camera.rotation_matrix();
   known.bottomRightCorner<3, 3>() =
       R * hints.camera->covariance.bottomRightCorner<3, 3>() * R.transpose();
-  const Estimate motion =
-      alignment.estimate(options_.noise.variance(alignment.equations, least_plane_sigma), known);
+  const Estimate motion = alignment.estimate(
+      options_.noise.variance(alignment.equations, registration::min_plane_sigma_m), known);
   return motion.health != Health::lost ? std::optional(motion) : std::nullopt;
 }
 

@@ -5,24 +5,24 @@
 
 #include <plait/context.hpp>
 #include <plait/geometry/estimate.hpp>
+#include <plait/registration/motion_track.hpp>
+#include <plait/registration/noise_model.hpp>
+#include <plait/registration/plane_alignment.hpp>
 
-#include "plugins/common/motion/motion_track.hpp"
-#include "plugins/common/registration/noise_model.hpp"
-#include "plugins/common/registration/plane_alignment.hpp"
 #include "plugins/lidar/scale_search.hpp"
 #include "plugins/lidar/surface_points.hpp"
 
 namespace plait::lidar {
 
 struct OneDofOptions {
-  RangeLimits range{};
+  cloud::RangeLimits range{};
   double voxel_size = 0.3;
   ScaleOptions scale{};
   double max_speed = 45;
   double direction_weight = 10;
   bool final_step = true;
   double max_disagreement_deg = 0.2;
-  NoiseModel noise{.inflation = 4};
+  registration::NoiseModel noise{.inflation = 4};
 };
 
 /// What other sensors say of the motion between two scans.
@@ -53,7 +53,7 @@ class OneDofOdometry {
   explicit OneDofOdometry(const OneDofOptions& options = {}, Parallel parallel = {})
       : options_(options), parallel_(parallel) {}
 
-  Result add(Stamp stamp_ns, const ScanView& scan, const MotionHints& hints);
+  Result add(Stamp stamp_ns, const cloud::ScanView& scan, const MotionHints& hints);
 
   /// Called with each search and its outcome, to look at the cost.
   std::function<void(const ScaleSearch&, double scale)> on_search;
@@ -70,18 +70,18 @@ class OneDofOdometry {
   Pair make_pair(const SurfacePoints& current, const MotionHints& hints, double seconds) const;
   Result estimate(const Pair& pair, const MotionHints& hints) const;
   std::optional<Estimate> estimate_along(const Pair& pair, const MotionHints& hints) const;
-  bool confirms(const Pair& pair, const PlaneAlignment& found) const;
-  PlaneAlignment align(const Pair& pair, const SE3& guess, const Matrix6& held) const;
-  std::vector<PlaneMatch> match(const Pair& pair, const DirectedMatcher& previous,
-                                const SE3& motion, double reach) const;
-  std::optional<Estimate> with_camera_rotation(const PlaneAlignment& alignment, const Pair& pair,
-                                               const MotionHints& hints) const;
+  bool confirms(const Pair& pair, const registration::PlaneAlignment& found) const;
+  registration::PlaneAlignment align(const Pair& pair, const SE3& guess, const Matrix6& held) const;
+  std::vector<registration::PlaneMatch> match(const Pair& pair, const DirectedMatcher& previous,
+                                              const SE3& motion, double reach) const;
+  std::optional<Estimate> with_camera_rotation(const registration::PlaneAlignment& alignment,
+                                               const Pair& pair, const MotionHints& hints) const;
 
   OneDofOptions options_;
   Parallel parallel_;
-  TimedPoints previous_;
+  cloud::TimedPoints previous_;
   std::optional<Stamp> previous_ns_;
-  ConstantVelocity velocity_;
+  registration::ConstantVelocity velocity_;
 };
 
 }  // namespace plait::lidar

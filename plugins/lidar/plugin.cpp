@@ -2,6 +2,8 @@
 
 #include <plait/plait.hpp>
 
+#include "plugins/common/node/parameters.hpp"
+#include "plugins/common/node/verified_outputs.hpp"
 #include "plugins/lidar/loam_odometry.hpp"
 #include "plugins/lidar/nodding_node.hpp"
 #include "plugins/lidar/odometry_node.hpp"
@@ -21,7 +23,7 @@ class LoamNode {
     node.input(cloud_, "cloud", "The scans", {.sensor = "lidar"});
     declare_rig(node, rig_);
     outputs_.declare(node);
-    options_.range.declare(node);
+    declare_range(node, options_.range);
     FeatureOptions& features = options_.features;
     node.param(features.edge_curvature, "edge_curvature",
                "Points of greater curvature can be edges", {.min = 0});
@@ -35,20 +37,23 @@ class LoamNode {
                "How far from a point its match may be", {.unit = "m", .min = 0.01});
     node.param(options_.loss_scale, "loss_scale", "Residuals beyond this count less and less",
                {.unit = "m", .min = 1e-4});
-    options_.noise.declare(node);
+    declare_noise(node, options_.noise);
   }
 
-  void start(Context& /*context*/) { odometry_ = LoamOdometry(options_); }
+  void start(Context& context) {
+    odometry_ = LoamOdometry(options_);
+    outputs_.start(context, options_.range);
+  }
 
   void process(Context& context) {
-    const Estimate motion = odometry_.add(context.stamp_ns(), ScanView::of(*cloud_));
-    outputs_.emit(context, context.stamp_ns(), change_frame(rig_->T_body(cloud_->frame), motion));
+    const Estimate motion = odometry_.add(context.stamp_ns(), cloud::ScanView::of(*cloud_));
+    outputs_.emit(context, cloud::ScanView::of(*cloud_), rig_->T_body(cloud_->frame), motion);
   }
 
  private:
   Input<Cloud> cloud_;
   Input<Rig> rig_;
-  OdometryOutputs outputs_;
+  VerifiedOutputs outputs_;
   LoamOptions options_;
   LoamOdometry odometry_;
 };
@@ -65,7 +70,7 @@ class ScanToMapNode {
                {.timing = interval(0.25), .optional = true});
     declare_rig(node, rig_);
     outputs_.declare(node);
-    options_.range.declare(node);
+    declare_range(node, options_.range);
     node.param(options_.map.voxel_size, "voxel_size", "The size of the smallest voxels",
                {.unit = "m", .min = 0.01, .max = 100});
     node.param(options_.map.levels, "levels",
@@ -75,10 +80,13 @@ class ScanToMapNode {
                {.unit = "m", .min = 1e-4});
     node.param(options_.loss_scale, "loss_scale", "Residuals beyond this count less and less",
                {.unit = "m", .min = 1e-4});
-    options_.noise.declare(node);
+    declare_noise(node, options_.noise);
   }
 
-  void start(Context& context) { odometry_ = ScanToMap(options_, context.parallel()); }
+  void start(Context& context) {
+    odometry_ = ScanToMap(options_, context.parallel());
+    outputs_.start(context, options_.range);
+  }
 
   void process(Context& context) {
     const Stamp stamp_ns = context.stamp_ns();
@@ -90,17 +98,17 @@ class ScanToMapNode {
     const std::optional<Estimate> guess =
         guesses_.between(outputs_.previous_ns().value_or(stamp_ns), stamp_ns);
     guesses_.forget_until(stamp_ns);
-    const Estimate motion = odometry_.add(stamp_ns, ScanView::of(*cloud_), guess);
-    outputs_.emit(context, stamp_ns, change_frame(T_body_lidar, motion));
+    const Estimate motion = odometry_.add(stamp_ns, cloud::ScanView::of(*cloud_), guess);
+    outputs_.emit(context, cloud::ScanView::of(*cloud_), T_body_lidar, motion);
   }
 
  private:
   Input<Cloud> cloud_;
   Input<Motion> guess_;
   Input<Rig> rig_;
-  OdometryOutputs outputs_;
+  VerifiedOutputs outputs_;
   ScanToMapOptions options_;
-  MotionTrack guesses_;
+  registration::MotionTrack guesses_;
   ScanToMap odometry_;
 };
 

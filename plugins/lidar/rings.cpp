@@ -4,14 +4,14 @@
 #include <array>
 #include <numbers>
 
-#include "plugins/common/cloud/azimuth.hpp"
+#include <plait/cloud/azimuth.hpp>
 
 namespace plait::lidar {
 namespace {
 
 constexpr float pi = std::numbers::pi_v<float>;
 
-float elevation(const Point& p) { return azimuth(p.head<2>().norm(), p.z()); }
+float elevation(const Point& p) { return cloud::azimuth(p.head<2>().norm(), p.z()); }
 
 /// The shorter way from one azimuth to another.
 float turn(float from, float to) {
@@ -80,14 +80,14 @@ std::vector<std::uint16_t> rings_by_elevation(const std::vector<RingPoint>& poin
 
 }  // namespace
 
-std::vector<Ring> split_into_rings(const ScanView& scan, const RangeLimits& range) {
+std::vector<Ring> split_into_rings(const cloud::ScanView& scan, const cloud::RangeLimits& range) {
   std::vector<RingPoint> points;
   std::vector<std::uint16_t> numbers;
   points.reserve(scan.points.size());
   for (std::size_t i = 0; i < scan.points.size(); ++i) {
     const Point& p = scan.points[i];
     if (!range.contains(p)) continue;
-    const float angle = azimuth(p.x(), p.y());
+    const float angle = cloud::azimuth(p.x(), p.y());
     points.push_back(
         {p, scan.times.empty() ? 0 : scan.times[i], angle < 0 ? angle + 2 * pi : angle});
     if (!scan.rings.empty()) numbers.push_back(scan.rings[i]);

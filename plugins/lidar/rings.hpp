@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "plugins/common/cloud/scan.hpp"
+#include <plait/cloud/scan.hpp>
 
 namespace plait::lidar {
 
@@ -17,6 +17,6 @@ using Ring = std::vector<RingPoint>;
 
 /// Sorts the points within range into their beams, neighbouring beams next to each other. A scan
 /// that does not number its beams, as KITTI's do not, is split by its order or else by elevation.
-std::vector<Ring> split_into_rings(const ScanView& scan, const RangeLimits& range);
+std::vector<Ring> split_into_rings(const cloud::ScanView& scan, const cloud::RangeLimits& range);
 
 }  // namespace plait::lidar

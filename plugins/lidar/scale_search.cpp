@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "plugins/common/registration/least_squares.hpp"
+#include <plait/registration/least_squares.hpp>
 
 namespace plait::lidar {
 namespace {
@@ -99,7 +99,7 @@ double ScaleSearch::refine(double scale) const {
 /// robust weight, against traffic.
 double ScaleSearch::refine_once(double scale, double loss_scale) const {
   const bool to_plane = options_.metric == Metric::point_to_plane;
-  const CauchyLoss loss{to_plane ? loss_scale : options_.outlier_distance / 2};
+  const registration::CauchyLoss loss{to_plane ? loss_scale : options_.outlier_distance / 2};
   double numerator = 0;
   double denominator = 0;
   for (const OrientedPoint& point : points_) {

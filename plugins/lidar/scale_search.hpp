@@ -5,9 +5,8 @@
 #include <span>
 #include <vector>
 
+#include <plait/cloud/kd_tree.hpp>
 #include <plait/geometry/se3.hpp>
-
-#include "plugins/common/cloud/kd_tree.hpp"
 
 namespace plait::lidar {
 
@@ -41,7 +40,7 @@ class DirectedMatcher {
   std::vector<Point> points_;
   Eigen::Matrix3f root_;
   float stretch_;
-  KdTree tree_;
+  cloud::KdTree tree_;
 };
 
 enum class Metric { point_to_plane, point_to_point };

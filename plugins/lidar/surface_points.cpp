@@ -5,13 +5,13 @@
 
 #include <Eigen/Eigenvalues>
 
-#include "plugins/common/cloud/kd_tree.hpp"
-#include "plugins/common/registration/plane_alignment.hpp"
+#include <plait/cloud/kd_tree.hpp>
+#include <plait/registration/plane_alignment.hpp>
 
 namespace plait::lidar {
 namespace {
 
-std::optional<Point> normal_at(const Point& point, const KdTree& tree) {
+std::optional<Point> normal_at(const Point& point, const cloud::KdTree& tree) {
   std::array<std::uint32_t, 12> room{};
   const std::span<std::uint32_t> neighbours = tree.nearest(point, room);
   if (neighbours.size() < room.size()) return std::nullopt;
@@ -27,17 +27,18 @@ std::optional<Point> normal_at(const Point& point, const KdTree& tree) {
   const Vector3 spread = eigen.eigenvalues().cwiseMax(0).cwiseSqrt();
   const Point normal = eigen.eigenvectors().col(0).cast<float>();
   const bool is_plane = spread[0] < 0.25 * spread[1] && spread[1] > 0.2 * spread[2];
-  return is_plane && can_see_plane(point.cast<double>(), normal.cast<double>())
+  return is_plane && registration::can_see_plane(point.cast<double>(), normal.cast<double>())
              ? std::optional(normal)
              : std::nullopt;
 }
 
 }  // namespace
 
-SurfacePoints sample_surfaces(const TimedPoints& scan, double spacing, const Parallel& parallel) {
-  const KdTree tree(scan.points);
-  const TimedPoints samples =
-      thin(scan.view(), spacing, {0, std::numeric_limits<double>::infinity()});
+SurfacePoints sample_surfaces(const cloud::TimedPoints& scan, double spacing,
+                              const Parallel& parallel) {
+  const cloud::KdTree tree(scan.points);
+  const cloud::TimedPoints samples =
+      cloud::voxel_downsample(scan.view(), spacing, {0, std::numeric_limits<double>::infinity()});
   std::vector<std::optional<Point>> normals(samples.points.size());
   parallel.for_blocks(normals.size(), 512, [&](std::size_t begin, std::size_t end) {
     for (std::size_t i = begin; i < end; ++i) normals[i] = normal_at(samples.points[i], tree);

@@ -25,9 +25,9 @@ void VoxelPlaneMap::insert(std::span<const Vector3> points, Level& level) const 
   const double scale = 1 / level.size;
   const double relative = level.size / levels_[0].size;
   const double max_points = std::min(max_points_at_finest * relative, 10'000.0);
-  std::vector<Voxel> changed;
+  std::vector<cloud::Voxel> changed;
   for (const Vector3& point : points) {
-    const Voxel voxel = Voxel::of(point * scale);
+    const cloud::Voxel voxel = cloud::Voxel::of(point * scale);
     Cell& cell = level.cells[voxel];
     // A scan that has begun on a voxel finishes it, lest its first beams alone make the plane.
     if (cell.count >= (cell.is_stale ? 60'000 : max_points)) continue;
@@ -37,7 +37,7 @@ void VoxelPlaneMap::insert(std::span<const Vector3> points, Level& level) const 
     ++cell.count;
     if (!std::exchange(cell.is_stale, true)) changed.push_back(voxel);
   }
-  for (const Voxel& voxel : changed) fit(level.cells[voxel], level.size);
+  for (const cloud::Voxel& voxel : changed) fit(level.cells[voxel], level.size);
 }
 
 void VoxelPlaneMap::fit(Cell& cell, double size) const {
@@ -55,7 +55,7 @@ void VoxelPlaneMap::fit(Cell& cell, double size) const {
 std::optional<VoxelPlaneMap::Plane> VoxelPlaneMap::find(const Vector3& point,
                                                         int first_level) const {
   for (auto level = levels_.begin() + first_level; level < levels_.end(); ++level) {
-    const Voxel voxel = Voxel::of(point / level->size);
+    const cloud::Voxel voxel = cloud::Voxel::of(point / level->size);
     const auto found = level->cells.find(voxel);
     if (found == level->cells.end() || !found->second.is_plane) continue;
     const Cell& cell = found->second;

@@ -6,10 +6,9 @@
 
 #include <tsl/robin_map.h>
 
+#include <plait/cloud/voxel.hpp>
 #include <plait/context.hpp>
 #include <plait/geometry/se3.hpp>
-
-#include "plugins/common/cloud/voxel.hpp"
 
 namespace plait::lidar {
 
@@ -53,7 +52,7 @@ class VoxelPlaneMap {
 
   struct Level {
     double size;
-    tsl::robin_map<Voxel, Cell, Voxel::Hash> cells{};
+    tsl::robin_map<cloud::Voxel, Cell, cloud::Voxel::Hash> cells{};
   };
 
   void insert(std::span<const Vector3> points, Level& level) const;

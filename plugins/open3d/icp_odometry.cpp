@@ -7,7 +7,7 @@
 #include <open3d/pipelines/registration/RobustKernel.h>
 #include <open3d/utility/Logging.h>
 
-#include "plugins/common/registration/plane_alignment.hpp"
+#include <plait/registration/plane_alignment.hpp>
 
 namespace plait::baseline {
 namespace {
@@ -55,7 +55,7 @@ SE3 to_se3(const Eigen::Matrix4d& matrix) {
 
 }  // namespace
 
-Estimate IcpOdometry::add(Stamp stamp_ns, const ScanView& scan) {
+Estimate IcpOdometry::add(Stamp stamp_ns, const cloud::ScanView& scan) {
   // Open3D's warnings would land among our results on standard output.
   open3d::utility::SetVerbosityLevel(open3d::utility::VerbosityLevel::Error);
   Scan current = prepare(scan);
@@ -77,8 +77,8 @@ Estimate IcpOdometry::add(Stamp stamp_ns, const ScanView& scan) {
   return motion;
 }
 
-IcpOdometry::Scan IcpOdometry::prepare(const ScanView& scan) const {
-  Scan prepared{thin(scan, options_.voxel_size, options_.range)};
+IcpOdometry::Scan IcpOdometry::prepare(const cloud::ScanView& scan) const {
+  Scan prepared{cloud::voxel_downsample(scan, options_.voxel_size, options_.range)};
   if (prepared.points.points.size() < min_cloud_size) return prepared;
   PointCloud cloud = to_open3d(prepared.points.points, {});
   omp_set_num_threads(threads_);
@@ -89,9 +89,9 @@ IcpOdometry::Scan IcpOdometry::prepare(const ScanView& scan) const {
 
 Estimate IcpOdometry::match(const Scan& current, const Estimate& guess, double seconds) const {
   PointCloud target =
-      to_open3d(deskew(previous_.points.view(), velocity_.twist()), previous_.normals);
-  PointCloud source =
-      to_open3d(deskew(current.points.view(), velocity_.twist()), current.normals, source_stride);
+      to_open3d(cloud::deskew(previous_.points.view(), velocity_.twist()), previous_.normals);
+  PointCloud source = to_open3d(cloud::deskew(current.points.view(), velocity_.twist()),
+                                current.normals, source_stride);
   if (options_.metric == IcpMetric::gicp) {
     set_covariances(source);
     set_covariances(target);
@@ -115,18 +115,19 @@ Estimate IcpOdometry::match(const Scan& current, const Estimate& guess, double s
 
   // Open3D's own information matrix is that of point-to-point matches, and knows no blind
   // direction.
-  std::vector<PlaneMatch> matches;
+  std::vector<registration::PlaneMatch> matches;
   for (const Eigen::Vector2i& pair : result.correspondence_set_) {
     const auto index = static_cast<std::size_t>(pair[1]);
     matches.push_back({source.points_[static_cast<std::size_t>(pair[0])], target.normals_[index],
                        target.normals_[index].dot(target.points_[index])});
   }
   const SE3 motion = to_se3(result.transformation_);
-  PlaneAlignment alignment =
-      align_to_planes(std::move(matches), motion, motion, {options_.loss_scale});
+  registration::PlaneAlignment alignment =
+      registration::align_to_planes(std::move(matches), motion, motion, {options_.loss_scale});
   alignment.pose = motion;
-  return alignment.estimate(options_.noise.variance(alignment.equations, least_plane_sigma),
-                            guess.covariance);
+  return alignment.estimate(
+      options_.noise.variance(alignment.equations, registration::min_plane_sigma_m),
+      guess.covariance);
 }
 
 }  // namespace plait::baseline

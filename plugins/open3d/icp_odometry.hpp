@@ -2,18 +2,17 @@
 
 #include <optional>
 
+#include <plait/cloud/scan.hpp>
 #include <plait/geometry/estimate.hpp>
-
-#include "plugins/common/cloud/scan.hpp"
-#include "plugins/common/motion/motion_track.hpp"
-#include "plugins/common/registration/noise_model.hpp"
+#include <plait/registration/motion_track.hpp>
+#include <plait/registration/noise_model.hpp>
 
 namespace plait::baseline {
 
 enum class IcpMetric { gicp, point_to_plane, point_to_point };
 
 struct IcpOptions {
-  RangeLimits range;
+  cloud::RangeLimits range;
   IcpMetric metric = IcpMetric::gicp;
   double voxel_size = 0.3;
   int neighbours = 15;
@@ -21,7 +20,7 @@ struct IcpOptions {
   double loss_scale = 0.05;
   double max_speed = 45;
   bool is_repeatable = true;
-  NoiseModel noise{.inflation = 4};
+  registration::NoiseModel noise{.inflation = 4};
 };
 
 /// Frame-to-frame ICP by Open3D, from a constant velocity: the baseline of Huang and Stachniss.
@@ -31,22 +30,22 @@ class IcpOdometry {
       : options_(options), threads_(static_cast<int>(threads)) {}
 
   /// The sensor's motion since the previous scan. The identity for the first.
-  Estimate add(Stamp stamp_ns, const ScanView& scan);
+  Estimate add(Stamp stamp_ns, const cloud::ScanView& scan);
 
  private:
   struct Scan {
-    TimedPoints points;
+    cloud::TimedPoints points;
     std::vector<Vector3> normals{};
   };
 
-  Scan prepare(const ScanView& scan) const;
+  Scan prepare(const cloud::ScanView& scan) const;
   Estimate match(const Scan& current, const Estimate& guess, double seconds) const;
 
   IcpOptions options_;
   int threads_;
   Scan previous_;
   std::optional<Stamp> previous_ns_;
-  ConstantVelocity velocity_;
+  registration::ConstantVelocity velocity_;
 };
 
 }  // namespace plait::baseline

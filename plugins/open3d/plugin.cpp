@@ -1,5 +1,7 @@
 #include <plait/plait.hpp>
 
+#include "plugins/common/node/parameters.hpp"
+#include "plugins/common/node/verified_outputs.hpp"
 #include "plugins/open3d/icp_odometry.hpp"
 
 namespace plait::baseline {
@@ -13,7 +15,7 @@ class IcpNode {
     node.input(cloud_, "cloud", "The scans", {.sensor = "lidar"});
     declare_rig(node, rig_);
     outputs_.declare(node);
-    options_.range.declare(node);
+    declare_range(node, options_.range);
     node.choice(options_.metric, "metric", "The cost to minimise",
                 {"gicp", "point_to_plane", "point_to_point"});
     node.param(options_.voxel_size, "voxel_size", "Thins the scans to one point in each such cube",
@@ -30,20 +32,23 @@ class IcpNode {
                {.unit = "m/s", .min = 0.01, .max = 1000});
     node.param(options_.is_repeatable, "repeatable",
                "Matches on one thread, since on more the last digits vary from run to run");
-    options_.noise.declare(node);
+    declare_noise(node, options_.noise);
   }
 
-  void start(Context& context) { odometry_ = IcpOdometry(options_, context.thread_count()); }
+  void start(Context& context) {
+    odometry_ = IcpOdometry(options_, context.thread_count());
+    outputs_.start(context, options_.range);
+  }
 
   void process(Context& context) {
-    const Estimate motion = odometry_.add(context.stamp_ns(), ScanView::of(*cloud_));
-    outputs_.emit(context, context.stamp_ns(), change_frame(rig_->T_body(cloud_->frame), motion));
+    const Estimate motion = odometry_.add(context.stamp_ns(), cloud::ScanView::of(*cloud_));
+    outputs_.emit(context, cloud::ScanView::of(*cloud_), rig_->T_body(cloud_->frame), motion);
   }
 
  private:
   Input<Cloud> cloud_;
   Input<Rig> rig_;
-  OdometryOutputs outputs_;
+  VerifiedOutputs outputs_;
   IcpOptions options_;
   IcpOdometry odometry_;
 };

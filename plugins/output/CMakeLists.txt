@@ -1,2 +1,2 @@
 shipped_plugin(output euroc_node.cpp kitti_node.cpp map_node.cpp
-  LIBRARIES plait_cloud plait_files plait_image plait_rig plait_top_view)
+  LIBRARIES plait::registration plait_files plait_image plait_rig plait_top_view)

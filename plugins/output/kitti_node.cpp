@@ -5,7 +5,8 @@
 
 #include <fmt/format.h>
 
-#include "plugins/common/cloud/azimuth.hpp"
+#include <plait/cloud/azimuth.hpp>
+
 #include "plugins/common/cloud/kitti_scan.hpp"
 #include "plugins/common/files/pose_text.hpp"
 #include "plugins/output/layout_files.hpp"
@@ -25,11 +26,12 @@ std::string kitti_bytes(const Cloud& cloud) {
   }
   std::vector<std::pair<double, std::size_t>> order;
   for (std::size_t i = 0; i < cloud.points.size(); ++i) {
-    const double turns = azimuth(cloud.points[i].x(), cloud.points[i].y()) / (2 * std::numbers::pi);
+    const double turns =
+        cloud::azimuth(cloud.points[i].x(), cloud.points[i].y()) / (2 * std::numbers::pi);
     order.emplace_back(turns - std::floor(turns) - cloud.rings[i], i);
   }
   std::sort(order.begin(), order.end());
-  const Raiser lower(-to_radians(kitti_elevation_error_deg));
+  const ElevationCorrection lower(-to_radians(kitti_elevation_error_deg));
   std::string bytes;
   for (const auto& [key, i] : order) {
     const Point p = lower(cloud.points[i]);

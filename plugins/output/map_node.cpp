@@ -1,5 +1,6 @@
 #include "plugins/output/map_node.hpp"
 
+#include "plugins/common/node/parameters.hpp"
 #include "plugins/common/rig/rig_model.hpp"
 
 namespace plait::output {
@@ -12,7 +13,7 @@ void MapNode::declare(Declaration& node) {
   node.choice(format_, "format", "The file's format", {"ply", "pcd"});
   node.param(voxel_size_, "voxel_size", "Keeps one point in each cube of this size",
              {.unit = "m", .min = 0.005, .max = 100});
-  range_.declare(node);
+  declare_range(node, range_);
 }
 
 void MapNode::start(Context& context) {
@@ -23,7 +24,7 @@ void MapNode::start(Context& context) {
 void MapNode::process(Context& context) {
   if (!top_view_) top_view_.emplace(up_axis(*rig_), voxel_size_);
   PlacedScan placed{context.stamp_ns(), pose_->transform() * rig_->T_body(cloud_->frame),
-                    thin(ScanView::of(*cloud_), voxel_size_, range_)};
+                    cloud::voxel_downsample(cloud::ScanView::of(*cloud_), voxel_size_, range_)};
   if (previous_) {
     twist_ = (previous_->T_world_lidar.inverse() * placed.T_world_lidar).log() /
              to_seconds(placed.stamp_ns - previous_->stamp_ns);
@@ -42,11 +43,11 @@ void MapNode::finish(Context& context) {
 
 void MapNode::write(const PlacedScan& placed) {
   const auto T_world_lidar = placed.T_world_lidar.isometry();
-  const std::vector<Point> points = deskew(placed.scan.view(), twist_);
+  const std::vector<Point> points = cloud::deskew(placed.scan.view(), twist_);
   std::vector<Point> fresh;
   for (const Point& point : points) {
     const Vector3 p_world = T_world_lidar * point.cast<double>();
-    if (written_.insert(Voxel::of(p_world / voxel_size_)).second)
+    if (written_.insert(cloud::Voxel::of(p_world / voxel_size_)).second)
       fresh.emplace_back(p_world.cast<float>());
   }
   file_->append(fresh);

@@ -6,10 +6,10 @@
 
 #include <tsl/robin_set.h>
 
+#include <plait/cloud/scan.hpp>
+#include <plait/cloud/voxel.hpp>
 #include <plait/plait.hpp>
 
-#include "plugins/common/cloud/scan.hpp"
-#include "plugins/common/cloud/voxel.hpp"
 #include "plugins/common/files/cloud_writer.hpp"
 #include "plugins/common/mapping/top_view.hpp"
 
@@ -29,7 +29,7 @@ class MapNode {
   struct PlacedScan {
     Stamp stamp_ns;
     SE3 T_world_lidar;
-    TimedPoints scan;
+    cloud::TimedPoints scan;
   };
 
   void write(const PlacedScan& placed);
@@ -40,13 +40,13 @@ class MapNode {
   std::string name_ = "map";
   CloudFormat format_ = CloudFormat::ply;
   double voxel_size_ = 0.5;
-  RangeLimits range_{0.5, 60};
+  cloud::RangeLimits range_{0.5, 60};
 
   std::optional<CloudWriter> file_;
   std::optional<TopView> top_view_;
   std::optional<PlacedScan> previous_;  ///< Waits for the next pose, which tells its skew.
   Vector6 twist_ = Vector6::Zero();
-  tsl::robin_set<Voxel, Voxel::Hash> written_;
+  tsl::robin_set<cloud::Voxel, cloud::Voxel::Hash> written_;
   Vector3 last_cleared_at_ = Vector3::Zero();
 };
 

@@ -97,6 +97,7 @@ void AutoSource::declare(Declaration& node) {
               "Whether a bag's stamps are those of the headers, or of when it logged them",
               {"header", "log"});
   options_.imu_units.declare(node);
+  declare_lidar_unit(node, options_.lidar_unit);
   node.choice(time_unit_, "time_unit", "The unit of the stamps in a table",
               {"auto", "s", "ms", "us", "ns"});
   node.param(options_.rate, "rate", "Gives stamps to files that have only frame numbers",

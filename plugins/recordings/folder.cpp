@@ -51,7 +51,8 @@ void list_series(const Opening& opening, const FileSeries& series) {
 
 void add_cloud_files(const Opening& opening, const FileSeries& series) {
   const Output<Cloud>& port = opening.player.ports().lidar;
-  const auto decoder = std::make_shared<PointDecoder>(series.pattern, opening.context);
+  const auto decoder =
+      std::make_shared<PointDecoder>(series.pattern, opening.context, opening.options.lidar_unit);
   const std::vector<Stamp> stamps_ns =
       series.stamps(opening.options.rate, opening.options.time_unit);
   const auto emit = [&port, decoder, stamps_ns, files = series.files,

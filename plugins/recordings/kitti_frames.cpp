@@ -8,10 +8,10 @@
 
 #include <fmt/format.h>
 
+#include <plait/cloud/azimuth.hpp>
+#include <plait/cloud/lanes.hpp>
 #include <plait/io/text.hpp>
 
-#include "plugins/common/cloud/azimuth.hpp"
-#include "plugins/common/cloud/lanes.hpp"
 #include "plugins/common/image/codecs.hpp"
 
 namespace plait::recordings {
@@ -43,8 +43,9 @@ PLAIT_KERNEL std::ptrdiff_t count_valid(const Return* first, const Return* end) 
   return count;
 }
 
-PLAIT_KERNEL void raise_all(const Return* __restrict returns, std::size_t count, Raiser raise,
-                            float* __restrict xyz, float* __restrict intensities) {
+PLAIT_KERNEL void raise_all(const Return* __restrict returns, std::size_t count,
+                            ElevationCorrection raise, float* __restrict xyz,
+                            float* __restrict intensities) {
   for (std::size_t i = 0; i < count; ++i) {
     const Point point = raise({returns[i].x, returns[i].y, returns[i].z});
     xyz[3 * i] = point.x();
@@ -60,7 +61,7 @@ PLAIT_KERNEL void time_all(const Return* __restrict returns, std::size_t count, 
   const auto middle = static_cast<float>((sweep.begin + sweep.end) / 2);
   const auto per_radian = static_cast<float>((sweep.end - sweep.begin) / (2 * std::numbers::pi));
   for (std::size_t i = 0; i < count; ++i)
-    times[i] = middle - per_radian * azimuth(returns[i].x, returns[i].y);
+    times[i] = middle - per_radian * cloud::azimuth(returns[i].x, returns[i].y);
 }
 
 Ref<Cloud> read_scan(const fs::path& file, double elevation, std::optional<Sweep> sweep,
@@ -81,8 +82,8 @@ Ref<Cloud> read_scan(const fs::path& file, double elevation, std::optional<Sweep
   Ref<Cloud> cloud = port.make(sized(&Cloud::points, count), sized(&Cloud::intensities, count),
                                sized(&Cloud::times, sweep ? count : 0));
   cloud->frame = Name("lidar");
-  raise_all(returns, count, Raiser(elevation), reinterpret_cast<float*>(cloud->points.data()),
-            cloud->intensities.data());
+  raise_all(returns, count, ElevationCorrection(elevation),
+            reinterpret_cast<float*>(cloud->points.data()), cloud->intensities.data());
   if (sweep) time_all(returns, count, *sweep, cloud->times.data());
   return cloud;
 }

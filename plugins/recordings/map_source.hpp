@@ -14,7 +14,9 @@ class MapSource {
 
   void declare(Declaration& node) {
     node.path(path_, "path", "A PLY or PCD file");
-    node.output(output_, "cloud", "Its points");
+    node.output(output_, "cloud", "Its points, counted from the origin");
+    node.output(origin_output_, "origin",
+                "Zero, unless the points are too far out for floats, as in UTM coordinates");
   }
 
   void start(Context& context) {
@@ -22,18 +24,22 @@ class MapSource {
       throw InputError(
           "name the map's file with its parameter 'path', as in --set map.path=map.ply");
     const CloudFile file(path_, read_bytes(path_, std::uintmax_t{2} << 30U));
-    cloud_ = at_place(path_, [&] {
-      return PointDecoder(path_, context).decode(file.records(), std::nullopt, output_);
-    });
+    PointDecoder decoder(path_, context);
+    cloud_ = at_place(path_, [&] { return decoder.decode(file.records(), std::nullopt, output_); });
+    origin_ = decoder.origin();
+    if (!origin_.isZero(0) && !origin_output_.is_wired()) context.warn(decoder.origin_warning());
   }
 
   void process(Context& context) {
     output_.emit(stamp_start, std::move(cloud_));
+    origin_output_.emit(stamp_start, Pose({SE3(Quaternion::Identity(), origin_)}));
     context.done();
   }
 
  private:
   Output<Cloud> output_;
+  Output<Pose> origin_output_;
+  Vector3 origin_ = Vector3::Zero();
   std::string path_;
   Ref<Cloud> cloud_;
 };

@@ -8,6 +8,7 @@
 #include "plugins/common/cloud/kitti_scan.hpp"
 #include "plugins/common/source/imu_units.hpp"
 #include "plugins/common/source/player.hpp"
+#include "plugins/common/source/point_decoder.hpp"
 #include "plugins/common/source/stream_choice.hpp"
 #include "plugins/recordings/trajectory_file.hpp"
 
@@ -21,6 +22,7 @@ struct ReadOptions {
   std::string bin_fields{};
   bool uses_log_time = false;
   ImuUnits imu_units{};
+  LengthUnit lidar_unit = LengthUnit::m;
 };
 
 struct Opening {

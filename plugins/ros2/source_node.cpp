@@ -32,6 +32,7 @@ void SourceNode::declare(Declaration& node) {
   network_.declare(node);
   choice_.declare(node, {"lidar", "camera", "camera_right", "imu", "gnss", "wheel"});
   imu_units_.declare(node);
+  declare_lidar_unit(node, lidar_unit_);
   node.choice(quality_, "qos",
               "Whether to be reliable where the publisher is, or always best effort",
               {"auto", "sensor_data"});
@@ -105,7 +106,7 @@ void SourceNode::start(Context& context) {
       feeds_.push_back({output, port, chosen.at(output)});
     }
   }
-  if (chosen.contains("lidar")) decoder_.emplace(chosen.at("lidar").name, context);
+  if (chosen.contains("lidar")) decoder_.emplace(chosen.at("lidar").name, context, lidar_unit_);
   sequencer_.emplace(feeds_.size(), to_nanoseconds(window_), to_nanoseconds(timeout_));
 }
 

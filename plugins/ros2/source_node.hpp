@@ -51,6 +51,7 @@ class SourceNode {
   std::optional<Notes> notes_;
   std::optional<Participant> participant_;
   std::optional<Sequencer> sequencer_;
+  LengthUnit lidar_unit_ = LengthUnit::m;
   std::optional<PointDecoder> decoder_;
   std::optional<ImuScale> imu_scale_;
   std::vector<Feed> feeds_;

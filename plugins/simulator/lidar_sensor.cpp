@@ -1,5 +1,7 @@
 #include "plugins/simulator/lidar_sensor.hpp"
 
+#include "plugins/common/cloud/kitti_scan.hpp"
+
 namespace plait::simulator {
 namespace {
 
@@ -46,7 +48,13 @@ void add_echoes(const Scene& scene, const Firing& firing, const std::vector<Hit>
   const LidarOptions& lidar = *scene.lidar;
   for (std::size_t beam = 0; beam < hits.size(); ++beam) {
     if (hits[beam].distance > lidar.max_range || dice.uniform() < lidar.dropout) continue;
-    const float range = hits[beam].distance + static_cast<float>(lidar.noise) * dice.rough_normal();
+    float range = hits[beam].distance + static_cast<float>(lidar.noise) * dice.rough_normal();
+    if (scene.flaws.roughness_m > 0) {
+      // At a grazing angle, the nearer bumps hide the farther ones.
+      const float incidence = std::max(std::abs(hits[beam].normal.dot(hits[beam].direction)), 0.2F);
+      range +=
+          static_cast<float>(scene.flaws.roughness_m) * surface_bump(hits[beam].point) / incidence;
+    }
     echoes.push_back({range * (lidar.nodding ? firing.in_scanner : firing.directions[beam]),
                       scene.world.reflectance(hits[beam], beam_divergence),
                       static_cast<float>(firing.time), static_cast<std::uint16_t>(beam)});
@@ -79,8 +87,12 @@ std::vector<Echo> simulate_scan(const Scene& scene, double time, bool has_skew, 
       if (index % 8 == 0) traffic = scene.world.traffic(now, pose.translation(), lidar.max_range);
       const auto T_world_lidar = pose.isometry<float>();
       rays.clear();
-      for (const Point& direction : firing.directions)
+      for (std::size_t beam = 0; beam < firing.directions.size(); ++beam) {
+        Point direction = firing.directions[beam];
+        if (!lidar.elevation_errors.empty())
+          direction = ElevationCorrection(lidar.elevation_errors[beam])(direction);
         rays.push_back({T_world_lidar * firing.origin, T_world_lidar.linear() * direction});
+      }
       hits.resize(rays.size());
       scene.world.cast(rays, traffic, hits);
       add_echoes(scene, firing, hits, own, blocks[begin / firings_per_block]);

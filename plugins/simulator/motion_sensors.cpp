@@ -39,11 +39,14 @@ Imu ImuSensor::biases(std::size_t index) {
   return biases_;
 }
 
-Gnss simulate_gnss(const Scene& scene, double time, Dice dice) {
+Gnss simulate_gnss(const Scene& scene, double time, Dice per_run, Dice per_fix) {
   const GnssOptions& options = *scene.gnss;
   const Vector3 sigmas = options.noise * Vector3(1, 1, 2);
+  // As a receiver does, it reports only the noise.
+  const Vector3 wander = scene.flaws.gnss_wander_m * Vector3(1, 1, 2).cwiseProduct(wandering_error(
+                                                         time, scene.flaws.gnss_wander_s, per_run));
   const Vector3 at = scene.journey.pose(time) * scene.rig.T_body("gnss")->translation() +
-                     sigmas.cwiseProduct(dice.normal3(1));
+                     sigmas.cwiseProduct(per_fix.normal3(1)) + wander;
   Gnss gnss{.frame = Name("gnss"), .covariance = sigmas.cwiseAbs2().asDiagonal()};
   GeographicLib::LocalCartesian(options.origin[0], options.origin[1], options.origin[2])
       .Reverse(at.x(), at.y(), at.z(), gnss.latitude_deg, gnss.longitude_deg, gnss.altitude);

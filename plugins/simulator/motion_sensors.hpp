@@ -25,7 +25,8 @@ class ImuSensor {
   std::size_t walked_to_ = 0;
 };
 
-Gnss simulate_gnss(const Scene& scene, double time, Dice dice);
+/// The dice for the error that wanders must be the same for all fixes of a run.
+Gnss simulate_gnss(const Scene& scene, double time, Dice per_run, Dice per_fix);
 
 /// The dice for `scale_error` must be the same for all samples of a run.
 Wheel simulate_wheel(const Scene& scene, double time, Dice per_run, Dice per_sample);

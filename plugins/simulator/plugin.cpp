@@ -13,7 +13,20 @@ namespace plait::simulator {
 namespace {
 
 /// Which dice are whose. The numbers are part of what a seed means.
-enum class Part : std::uint64_t { world, lidar, camera, camera_right, imu, gnss, wheel };
+enum class Part : std::uint64_t {
+  world,
+  lidar,
+  camera,
+  camera_right,
+  imu,
+  gnss,
+  wheel,
+  rig,
+  beams,
+  lidar_frames,
+  camera_frames,
+  gnss_wander
+};
 
 class SceneSource {
  public:
@@ -29,8 +42,11 @@ class SceneSource {
     node.param(duration_, "duration", "The length of the run; 0 takes the scene's own",
                {.unit = "s", .min = 0, .max = 1e7});
     node.param(noise_scale_, "noise_scale",
-               "Multiplies all noise, biases and dropouts; 0 gives exact measurements",
+               "Multiplies all noise, biases, dropouts and flaws; 0 gives exact measurements",
                {.min = 0, .max = 1000});
+    node.choice(flaw_choice_, "flaws",
+                "Whether the rig has the flaws of real ones, or as the scene says",
+                {"scene", "on", "off"});
     node.param(has_skew_, "skew", "Whether the LiDAR moves during a scan");
     node.param(has_distortion_, "distortion", "Whether the lenses distort as the rig says");
     node.param(truth_rate_, "truth_rate", "The rate of true poses; 0 takes the scene's own",
@@ -38,10 +54,12 @@ class SceneSource {
   }
 
   void start(Context& context) {
-    Scene& scene = scene_.emplace(read_scene(
-        path_.empty() ? shipped_scene(name_) : std::filesystem::path(path_), dice(Part::world)));
+    Scene& scene = scene_.emplace(
+        read_scene(path_.empty() ? shipped_scene(name_) : std::filesystem::path(path_),
+                   dice(Part::world), flaw_choice_));
     adjust(scene);
     player_.set_rig(scene.rig);
+    add_flaws(scene);
     const SourceOutputs& ports = player_.ports();
     if (scene.lidar) add_lidar(context.parallel());
     if (scene.lidar && scene.lidar->nodding) add_gimbal();
@@ -77,6 +95,17 @@ class SceneSource {
       scale(scene.wheel->speed_noise, scene.wheel->turn_noise, scene.wheel->scale_error);
   }
 
+  /// From here on, the scene's rig is the true one, and only the player has the reported one.
+  void add_flaws(Scene& scene) const {
+    scene.flaws.scale(noise_scale_);
+    scene.rig = true_rig(scene.rig, scene.flaws, dice(Part::rig));
+    if (!scene.lidar || !scene.lidar->spinning || scene.flaws.beam_angle_rad == 0) return;
+    Dice own = dice(Part::beams);
+    const double common = own.normal(scene.flaws.beam_angle_rad);
+    for (int beam = 0; beam < scene.lidar->spinning->beams; ++beam)
+      scene.lidar->elevation_errors.push_back(common + own.normal(scene.flaws.beam_angle_rad));
+  }
+
   std::size_t count_of(const Schedule& schedule) const {
     return static_cast<std::size_t>(
         std::max(std::floor((scene_->duration - schedule.delay) * schedule.rate + 1e-6) + 1, 0.0));
@@ -84,22 +113,32 @@ class SceneSource {
 
   /// `emit` gets the index, the true time and the stamp. A sensor's own clock is off by the rig's
   /// time offset, which the player puts right unless the user's rig says otherwise.
+  /// With `frame_dice`, its stamps jitter and some of its messages are lost.
   template <class Emit>
-  void add(const OutputPort& port, const std::string& frame, const Schedule& schedule, Emit emit) {
+  void add(const OutputPort& port, const std::string& frame, const Schedule& schedule, Emit emit,
+           std::optional<Dice> frame_dice = {}) {
     const Stamp offset_ns = scene_->rig.time_offset_ns(frame);
-    player_.add(port, {frame, count_of(schedule),
-                       [schedule, offset_ns](std::size_t i) {
-                         return saturating_subtract(to_nanoseconds(schedule.time(i)), offset_ns);
-                       },
-                       [schedule, emit](std::size_t i, Stamp stamp_ns) {
-                         if (!schedule.is_out(schedule.time(i)))
+    const Flaws flaws = frame_dice ? scene_->flaws : Flaws{};
+    const Dice own = frame_dice.value_or(Dice(0));
+    const auto stamp_of = [schedule, offset_ns, flaws, own](std::size_t i) {
+      // The stamps stay in their order.
+      const double limit = 0.45 / schedule.rate;
+      const double jitter = std::clamp(own.fork(2 * i).normal(flaws.stamp_jitter_s), -limit, limit);
+      return saturating_subtract(to_nanoseconds(schedule.time(i) + jitter), offset_ns);
+    };
+    player_.add(port, {frame, count_of(schedule), stamp_of,
+                       [schedule, emit, flaws, own](std::size_t i, Stamp stamp_ns) {
+                         const bool is_lost =
+                             own.fork(2 * i + 1).uniform() < flaws.lost_frame_share;
+                         if (!is_lost && !schedule.is_out(schedule.time(i)))
                            emit(schedule.shown(i), schedule.time(schedule.shown(i)), stamp_ns);
                        }});
   }
 
   void add_lidar(const Parallel& parallel) {
     const Output<Cloud>& port = player_.ports().lidar;
-    add(port, "lidar", scene_->lidar->schedule,
+    add(
+        port, "lidar", scene_->lidar->schedule,
         [this, &port, parallel](std::size_t index, double time, Stamp stamp_ns) {
           const std::vector<Echo> echoes =
               simulate_scan(*scene_, time, has_skew_, dice(Part::lidar).fork(index), parallel);
@@ -119,7 +158,8 @@ class SceneSource {
           if (scene_->lidar->schedule.is_garbage(time))
             spoil(*cloud, dice(Part::lidar).fork(index));
           port.emit(stamp_ns, std::move(cloud));
-        });
+        },
+        dice(Part::lidar_frames));
   }
 
   /// Its encoder is read five times for each line.
@@ -139,7 +179,8 @@ class SceneSource {
                   const Parallel& parallel) {
     if (!port.is_wired() || !scene_->rig.cameras.contains(frame)) return;
     const auto sensor = std::make_shared<const CameraSensor>(*scene_, frame);
-    add(port, frame, scene_->camera->schedule,
+    add(
+        port, frame, scene_->camera->schedule,
         [this, &port, frame, sensor, parallel, own = dice(part)](std::size_t index, double time,
                                                                  Stamp stamp_ns) {
           const Camera& camera = sensor->camera();
@@ -151,7 +192,8 @@ class SceneSource {
           sensor->render(time, own.fork(index), parallel, image->bytes);
           if (scene_->camera->schedule.is_garbage(time)) spoil(*image, own.fork(index));
           port.emit(stamp_ns, std::move(image));
-        });
+        },
+        dice(Part::camera_frames));
   }
 
   void add_motion_sensors() {
@@ -174,8 +216,8 @@ class SceneSource {
     }
     if (scene.gnss) {
       add(ports.gnss, "gnss", scene.gnss->schedule,
-          [&, own = dice(Part::gnss)](std::size_t index, double time, Stamp stamp_ns) {
-            Gnss fix = simulate_gnss(scene, time, own.fork(index));
+          [&, this, own = dice(Part::gnss)](std::size_t index, double time, Stamp stamp_ns) {
+            Gnss fix = simulate_gnss(scene, time, dice(Part::gnss_wander), own.fork(index));
             if (scene.gnss->schedule.is_garbage(time)) spoil(fix, own.fork(index));
             ports.gnss.emit(stamp_ns, fix);
           });
@@ -196,6 +238,7 @@ class SceneSource {
   double duration_ = 0;
   double noise_scale_ = 1;
   double truth_rate_ = 0;
+  FlawChoice flaw_choice_ = FlawChoice::scene;
   bool has_skew_ = true;
   bool has_distortion_ = true;
 

@@ -175,6 +175,21 @@ void read_sensors(JsonFields& sensors, Scene& scene) {
   sensors.done();
 }
 
+/// "flaws" is true, false, or an object of those that differ from the typical ones.
+Flaws read_flaws(JsonFields& scene, const JsonValue& root, bool is_on_by_default,
+                 FlawChoice choice) {
+  const JsonValue* found = root.find("flaws");
+  const bool is_switch = found != nullptr && found->kind == Kind::boolean;
+  const JsonValue* written = scene.optional("flaws", is_switch ? Kind::boolean : Kind::object);
+  const Flaws flaws = written != nullptr && !is_switch
+                          ? read_object(*written, scene.faults(), Flaws::read)
+                          : Flaws::typical();
+  const bool is_on_in_scene =
+      written == nullptr ? is_on_by_default : !is_switch || written->boolean;
+  const bool is_on = choice == FlawChoice::scene ? is_on_in_scene : choice == FlawChoice::on;
+  return is_on ? flaws : Flaws{};
+}
+
 const Period* period_at(const std::vector<Period>& periods, double time) {
   const auto found = std::ranges::find_if(
       periods, [&](const Period& period) { return time >= period.from && time < period.to; });
@@ -204,14 +219,16 @@ fs::path shipped_scene(const std::string& name) {
   throw InputError(fmt::format("there is no shipped scene '{}'{}", name, suggest(name, names)));
 }
 
-Scene read_scene(const fs::path& file, Dice dice) {
+Scene read_scene(const fs::path& file, Dice dice, FlawChoice choice) {
   Faults faults;
   const JsonValue root = read_with_bases(file, 0, faults);
   JsonFields fields(root, faults);
   const JsonValue* version = fields.required("plait_scene", Kind::number);
-  if (version != nullptr && version->number != 1)
-    fields.fault("plait_scene", "this Plait reads scenes of version 1");
-  if (version == nullptr || version->number != 1) throw faults.error();
+  const bool is_known = version != nullptr && (version->number == 1 || version->number == 2);
+  if (version != nullptr && !is_known)
+    fields.fault("plait_scene", "this Plait reads scenes of versions 1 and 2");
+  if (!is_known) throw faults.error();
+  const Flaws flaws = read_flaws(fields, root, version->number == 2, choice);
   fields.optional("description", Kind::text);
   fields.optional("extends", Kind::text);
 
@@ -225,10 +242,14 @@ Scene read_scene(const fs::path& file, Dice dice) {
   JsonFields sensors = part("sensors");
   const Route route = read_route(path);
   const Terrain terrain{world.number_or("hills", 0, {0, 20})};
+  const JourneyOptions journey = read_journey(path, route.is_loop());
   Scene scene{fields.number("duration", {1e-3, 1e7}),
-              fields.number_or("truth_rate", 100, {1e-3, 10'000}), read_scene_rig(fields, root),
-              Journey(route, terrain, read_journey(path, route.is_loop())),
-              read_world(world, route, terrain, dice)};
+              fields.number_or("truth_rate", 100, {1e-3, 10'000}),
+              read_scene_rig(fields, root),
+              Journey(route, terrain, journey),
+              read_world(world, route, terrain, dice,
+                         flaws.adds_traffic ? std::optional(journey.speed) : std::nullopt),
+              flaws};
   read_sensors(sensors, scene);
   for (JsonFields* each : {&path, &world, &fields}) each->done();
   faults.throw_if_any();

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "plugins/common/rig/rig_model.hpp"
+#include "plugins/simulator/flaws.hpp"
 #include "plugins/simulator/journey.hpp"
 #include "plugins/simulator/world.hpp"
 
@@ -69,6 +70,7 @@ struct LidarOptions {
   double max_range = 0;
   std::optional<SpinningOptions> spinning;
   std::optional<NoddingOptions> nodding;
+  std::vector<double> elevation_errors{};  ///< Of each beam of a spinning LiDAR, or empty.
 };
 
 /// The rig gives the noise and the bias walk.
@@ -97,6 +99,7 @@ struct Scene {
   RigModel rig;
   Journey journey;
   World world;
+  Flaws flaws{};
   std::optional<CameraOptions> camera{};
   std::optional<LidarOptions> lidar{};
   std::optional<ImuOptions> imu{};
@@ -107,7 +110,10 @@ struct Scene {
 /// The file of a shipped scene. Throws an InputError that lists them if there is none.
 std::filesystem::path shipped_scene(const std::string& name);
 
+enum class FlawChoice { scene, on, off };
+
 /// The dice place the scenery. Throws all faults together.
-Scene read_scene(const std::filesystem::path& file, Dice dice);
+Scene read_scene(const std::filesystem::path& file, Dice dice,
+                 FlawChoice choice = FlawChoice::scene);
 
 }  // namespace plait::simulator

@@ -144,7 +144,21 @@ class Builder {
                     fields.number("left", distances),
                     fields.number("speed", {-1000, 1000}),
                     {}};
-    Material material = read_material(fields);
+    add_vehicles(vehicle, count, read_material(fields));
+  }
+
+  /// Cars for a body that drives, and people for one that walks.
+  void oncoming_traffic(double body_speed) {
+    constexpr double fastest_walk = 3;
+    const bool drives = body_speed > fastest_walk;
+    const Vehicle vehicle = drives ? Vehicle{{4.4, 1.8, 1.5}, 0, 3.5, -body_speed, {}}
+                                   : Vehicle{{0.3, 0.5, 1.7}, 0, 1.2, -1.2, {}};
+    const double spacing_m = drives ? 100 : 20;
+    add_vehicles(vehicle, static_cast<int>(std::min(route_.length() / spacing_m, 999.0)) + 1, {});
+  }
+
+ private:
+  void add_vehicles(Vehicle vehicle, int count, const Material& material) {
     for (int i = 0; i < count; ++i) {
       vehicle.start = route_.length() * (i + dice_.uniform(0.2, 0.8)) / count;
       for (std::size_t axis = 0; axis < 3; ++axis)
@@ -154,7 +168,6 @@ class Builder {
     }
   }
 
- private:
   static Shape read_shape(JsonFields& fields) {
     return static_cast<Shape>(fields.choice("shape", {"box", "pole", "tree"}));
   }
@@ -201,7 +214,8 @@ class Builder {
 
 }  // namespace
 
-World read_world(JsonFields& fields, const Route& route, const Terrain& terrain, Dice dice) {
+World read_world(JsonFields& fields, const Route& route, const Terrain& terrain, Dice dice,
+                 std::optional<double> traffic_speed) {
   Builder builder(route, terrain, dice);
   const auto build = [&](const JsonValue& written, void (Builder::*method)(JsonFields&)) {
     JsonFields entry(written, fields.faults());
@@ -217,6 +231,7 @@ World read_world(JsonFields& fields, const Route& route, const Terrain& terrain,
                                     {"traffic", &Builder::traffic}}) {
     for (const JsonValue& written : fields.items(key, Kind::array)) build(written, method);
   }
+  if (traffic_speed && !fields.has("traffic")) builder.oncoming_traffic(*traffic_speed);
   return builder.finish();
 }
 

@@ -6,6 +6,8 @@
 namespace plait::simulator {
 
 /// Builds the "world" of a scene file around its route. If it adds faults, the result is of no use.
-World read_world(JsonFields& fields, const Route& route, const Terrain& terrain, Dice dice);
+/// With `traffic_speed`, the body's top speed, a world that has no traffic gets some that suits it.
+World read_world(JsonFields& fields, const Route& route, const Terrain& terrain, Dice dice,
+                 std::optional<double> traffic_speed);
 
 }  // namespace plait::simulator

@@ -5,6 +5,7 @@
 
 #include <plait/plait.hpp>
 
+#include "plugins/common/node/parameters.hpp"
 #include "plugins/vision/feature_matcher.hpp"
 #include "plugins/vision/relative_orientation.hpp"
 
@@ -30,7 +31,7 @@ class OrientationNode {
                {.unit = "px", .min = 0.01, .max = 100});
     node.param(options_.min_inliers, "min_inliers", "With fewer, the orientation is lost",
                {.min = 8, .max = 10'000});
-    options_.noise.declare(node);
+    declare_noise(node, options_.noise);
   }
 
   void process(Context& context) {

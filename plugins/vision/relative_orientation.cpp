@@ -71,9 +71,10 @@ Vector3 parallax(const RayMatch& match, const Quaternion& R_previous_current, do
                      R_previous_current.conjugate() * match.previous.normalized());
 }
 
-NormalEquations linearize_rotation(std::span<const RayMatch> matches, const SE3& pose,
-                                   double focal_px, const CauchyLoss& loss) {
-  NormalEquations equations;
+registration::NormalEquations linearize_rotation(std::span<const RayMatch> matches, const SE3& pose,
+                                                 double focal_px,
+                                                 const registration::CauchyLoss& loss) {
+  registration::NormalEquations equations;
   for (const RayMatch& match : matches) {
     Eigen::Matrix<double, 3, 6> J = Eigen::Matrix<double, 3, 6>::Zero();
     J.rightCols<3>() =
@@ -85,7 +86,7 @@ NormalEquations linearize_rotation(std::span<const RayMatch> matches, const SE3&
 
 /// A model, and the matches that agree with it.
 struct Model {
-  Minimum minimum;
+  registration::Minimum minimum;
   std::size_t inliers = 0;
   Matrix6 unmeasured = Matrix6::Zero();  ///< A projector.
 };
@@ -116,7 +117,7 @@ Model fit_rotation(std::span<const RayMatch> matches, double focal_px, double th
     best = turn;
     inliers = std::move(candidates);
   }
-  Model model{minimize(best, 10, [&](const SE3& pose) {
+  Model model{registration::minimize(best, 10, [&](const SE3& pose) {
     return linearize_rotation(inliers, pose, focal_px, {threshold_px / 2});
   })};
   model.inliers = agreeing(model.minimum.pose.rotation()).size();
@@ -138,7 +139,7 @@ Model fit_motion(std::span<const RayMatch> matches, double focal_px, double thre
               parallax(match, pose.rotation(), focal_px).norm() < 2 * threshold_px);
     });
     model.inliers = inliers.size();
-    model.minimum = minimize(pose, 10, [&](const SE3& at) {
+    model.minimum = registration::minimize(pose, 10, [&](const SE3& at) {
       return linearize_coplanarity(inliers, at, focal_px, {threshold_px / 3});
     });
   }
@@ -151,13 +152,13 @@ Model fit_motion(std::span<const RayMatch> matches, double focal_px, double thre
 
 }  // namespace
 
-NormalEquations linearize_coplanarity(std::span<const RayMatch> matches,
-                                      const SE3& T_previous_current, double focal_px,
-                                      const CauchyLoss& loss) {
+registration::NormalEquations linearize_coplanarity(std::span<const RayMatch> matches,
+                                                    const SE3& T_previous_current, double focal_px,
+                                                    const registration::CauchyLoss& loss) {
   const Matrix3 R = T_previous_current.rotation_matrix();
   const Vector3& t = T_previous_current.translation();
   const Vector3 t_current = R.transpose() * t;
-  NormalEquations equations;
+  registration::NormalEquations equations;
   for (const auto& [a, b] : matches) {
     // The epipolar lines in the two images, and their derivatives.
     const Vector3 a_current = R.transpose() * a;
@@ -193,9 +194,9 @@ Orientation find_orientation(std::span<const RayMatch> matches, double focal_px,
     if (!explains_enough_of(moving.inliers)) model = moving;
   }
 
-  const NormalEquations& equations = model.minimum.equations;
+  const registration::NormalEquations& equations = model.minimum.equations;
   const std::optional<Matrix6> inverse =
-      invert_definite(equations.H + equations.H.trace() * model.unmeasured);
+      registration::invert_definite(equations.H + equations.H.trace() * model.unmeasured);
   if (model.inliers < enough || !inverse) return {{.health = Health::lost}, model.inliers};
   const Matrix6 covariance = options.noise.variance(equations, least_sigma_px) *
                              propagate(Matrix6::Identity() - model.unmeasured, *inverse);

@@ -5,9 +5,8 @@
 #include <vector>
 
 #include <plait/geometry/estimate.hpp>
-
-#include "plugins/common/registration/least_squares.hpp"
-#include "plugins/common/registration/noise_model.hpp"
+#include <plait/registration/least_squares.hpp>
+#include <plait/registration/noise_model.hpp>
 
 namespace plait::vision {
 
@@ -20,7 +19,7 @@ struct RayMatch {
 struct OrientationOptions {
   double threshold_px = 1;
   int min_inliers = 30;
-  NoiseModel noise{.inflation = 4};
+  registration::NoiseModel noise{.inflation = 4};
 };
 
 struct Orientation {
@@ -30,9 +29,9 @@ struct Orientation {
 };
 
 /// Sampson's approximation of the distance from the coplanarity constraint, in pixels.
-NormalEquations linearize_coplanarity(std::span<const RayMatch> matches,
-                                      const SE3& T_previous_current, double focal_px,
-                                      const CauchyLoss& loss);
+registration::NormalEquations linearize_coplanarity(std::span<const RayMatch> matches,
+                                                    const SE3& T_previous_current, double focal_px,
+                                                    const registration::CauchyLoss& loss);
 
 Orientation find_orientation(std::span<const RayMatch> matches, double focal_px,
                              const OrientationOptions& options = {});

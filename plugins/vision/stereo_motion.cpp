@@ -46,10 +46,12 @@ std::optional<Residual> residual_of(const RectifiedStereo& stereo, const StereoM
 
 }  // namespace
 
-NormalEquations linearize(const RectifiedStereo& stereo, std::span<const StereoMatch> matches,
-                          const SE3& T_previous_current, const CauchyLoss& loss) {
+registration::NormalEquations linearize(const RectifiedStereo& stereo,
+                                        std::span<const StereoMatch> matches,
+                                        const SE3& T_previous_current,
+                                        const registration::CauchyLoss& loss) {
   const auto T_current_previous = T_previous_current.inverse().isometry();
-  NormalEquations equations;
+  registration::NormalEquations equations;
   for (const StereoMatch& match : matches) {
     if (const auto residual = residual_of(stereo, match, T_current_previous)) {
       equations.add<4>(residual->d_motion, residual->value, loss);
@@ -61,9 +63,10 @@ NormalEquations linearize(const RectifiedStereo& stereo, std::span<const StereoM
 }
 
 OffsetEquation linearize_offset(const RectifiedStereo& stereo, std::span<const StereoMatch> matches,
-                                const SE3& T_previous_current, const CauchyLoss& loss) {
+                                const SE3& T_previous_current,
+                                const registration::CauchyLoss& loss) {
   const auto T_current_previous = T_previous_current.inverse().isometry();
-  NormalEquations motion;
+  registration::NormalEquations motion;
   OffsetEquation offset;
   Vector6 coupling = Vector6::Zero();
   for (const StereoMatch& match : matches) {
@@ -76,7 +79,7 @@ OffsetEquation linearize_offset(const RectifiedStereo& stereo, std::span<const S
     offset.information += weighted.dot(residual->d_offset);
     offset.gradient += weighted.dot(residual->value);
   }
-  const std::optional<Matrix6> inverse = invert_definite(motion.H);
+  const std::optional<Matrix6> inverse = registration::invert_definite(motion.H);
   if (!inverse) return {};
   const Vector6 gain = *inverse * coupling;  // The Schur complement.
   return {offset.information - gain.dot(coupling), offset.gradient - gain.dot(motion.g)};
@@ -109,7 +112,7 @@ SE3 find_consensus(const RectifiedStereo& stereo, std::span<const StereoMatch> m
   for (int trial = 0; trial < trials && matches.size() >= 3; ++trial) {
     std::array<StereoMatch, 3> triple;
     for (StereoMatch& match : triple) match = matches[random() % matches.size()];
-    const SE3 motion = minimize(guess, 5, [&](const SE3& pose) {
+    const SE3 motion = registration::minimize(guess, 5, [&](const SE3& pose) {
                          return linearize(stereo, triple, pose, {1e3});
                        }).pose;
     const double cost = cost_of(motion);

@@ -4,7 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "plugins/common/registration/least_squares.hpp"
+#include <plait/registration/least_squares.hpp>
+
 #include "plugins/vision/stereo_rig.hpp"
 
 namespace plait::vision {
@@ -16,8 +17,10 @@ struct StereoMatch {
 };
 
 /// Eq. (2), with each residual in units of its sigma.
-NormalEquations linearize(const RectifiedStereo& stereo, std::span<const StereoMatch> matches,
-                          const SE3& T_previous_current, const CauchyLoss& loss);
+registration::NormalEquations linearize(const RectifiedStereo& stereo,
+                                        std::span<const StereoMatch> matches,
+                                        const SE3& T_previous_current,
+                                        const registration::CauchyLoss& loss);
 
 /// What the matches say of the disparity offset, with the motion free to follow it.
 struct OffsetEquation {
@@ -26,7 +29,8 @@ struct OffsetEquation {
 };
 
 OffsetEquation linearize_offset(const RectifiedStereo& stereo, std::span<const StereoMatch> matches,
-                                const SE3& T_previous_current, const CauchyLoss& loss);
+                                const SE3& T_previous_current,
+                                const registration::CauchyLoss& loss);
 
 /// The indices of the matches whose residual is within `gate` sigmas.
 std::vector<std::size_t> inliers_of(const RectifiedStereo& stereo,

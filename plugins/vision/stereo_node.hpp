@@ -4,6 +4,7 @@
 
 #include <plait/plait.hpp>
 
+#include "plugins/common/node/parameters.hpp"
 #include "plugins/vision/stereo_odometry.hpp"
 
 namespace plait::vision {
@@ -34,7 +35,7 @@ class StereoNode {
         options_.disparity_sigma_px, "disparity_sigma_px",
         "The doubt in the calibration's disparities, whose offset is then learnt; 0 trusts them",
         {.unit = "px", .min = 0, .max = 10});
-    options_.noise.declare(node);
+    declare_noise(node, options_.noise);
   }
 
   void process(Context& context) {
@@ -54,7 +55,7 @@ class StereoNode {
                        rectifier_->rectify(1, std::move(right_image)));
     if (is_new_rig) {
       // There is nothing to match with yet.
-      motion = ConstantVelocity().predict(
+      motion = registration::ConstantVelocity().predict(
           to_seconds(context.stamp_ns() - outputs_.previous_ns().value_or(context.stamp_ns())));
     } else {
       context.plot("Inlier features", "", static_cast<double>(odometry_->inliers()));

@@ -1,16 +1,44 @@
 #include "plugins/vision/stereo_odometry.hpp"
 
+#include <bitset>
+
 namespace plait::vision {
 namespace {
 
 // In units of a feature's sigma.
 constexpr double detection_gate = 3;
 constexpr double refined_gate = 1.5;
-constexpr CauchyLoss refined_loss{0.5};
+constexpr registration::CauchyLoss refined_loss{0.5};
 constexpr double least_sigma = 0.02;
 
 /// How much the disparity offset may change from one frame to the next.
 constexpr double offset_walk_px = 0.01;
+
+/// Whatever carries the camera is within this depth.
+constexpr double max_body_depth_m = 2.5;
+/// A vehicle that fills less of the view than this cannot pass for the scene.
+constexpr double min_coverage = 0.35;
+
+/// Drops the near features that stay at their pixels, since they may be fixed to the camera and
+/// would outvote the scene. They stay if too few far features could replace them.
+void drop_fixed_features(std::vector<FeaturePair>& pairs, const RectifiedStereo& stereo,
+                         std::size_t enough) {
+  const auto is_near = [&](const FeaturePair& pair) {
+    return stereo.triangulate(pair.previous->pixel()).z() < max_body_depth_m;
+  };
+  if (pairs.size() - std::ranges::count_if(pairs, is_near) < enough) return;
+  std::erase_if(pairs, [&](const FeaturePair& pair) {
+    return is_near(pair) && (pair.current->left.pixel - pair.previous->left.pixel).norm() < 1;
+  });
+}
+
+/// The cell of a pixel in a grid of 8 by 4 over the image.
+std::size_t cell_of(const Camera& camera, const Vector2& pixel) {
+  const auto column = std::clamp(static_cast<int>(8 * pixel.x() / camera.width), 0, 7);
+  const auto row = std::clamp(static_cast<int>(4 * pixel.y() / camera.height), 0, 3);
+  const int cell = 8 * row + column;
+  return static_cast<std::size_t>(cell);
+}
 
 }  // namespace
 
@@ -34,7 +62,7 @@ Estimate StereoOdometry::track(const StereoFrame& current, const Estimate& guess
   if (inliers_ >= enough)
     best =
         fit(current, pair_features(stereo_, previous_, current, guess.transform), guess.transform);
-  if (best.inliers < std::max(enough, inliers_ / 2)) {
+  if (best.inliers < std::max(enough, inliers_ / 2) || best.coverage < min_coverage) {
     // There is no prediction, or it may have misled: search the whole image.
     const Fit wide =
         fit(current, pair_features(stereo_, previous_, current, std::nullopt), guess.transform);
@@ -43,16 +71,16 @@ Estimate StereoOdometry::track(const StereoFrame& current, const Estimate& guess
   inliers_ = best.inliers;
   if (inliers_ >= 3 * enough) learn_offset(best);
 
-  const NormalEquations& equations = best.minimum.equations;
-  const std::optional<Matrix6> inverse = invert_definite(equations.H);
+  const registration::NormalEquations& equations = best.minimum.equations;
+  const std::optional<Matrix6> inverse = registration::invert_definite(equations.H);
   if (inliers_ < enough || !inverse) return guess;
   return {best.minimum.pose, options_.noise.variance(equations, least_sigma) * *inverse,  // Eq. (8)
-          inliers_ < 3 * enough ? Health::degraded : Health::good};
+          inliers_ < 3 * enough || best.coverage < min_coverage ? Health::degraded : Health::good};
 }
 
-StereoOdometry::Fit StereoOdometry::fit(const StereoFrame& current,
-                                        const std::vector<FeaturePair>& pairs,
+StereoOdometry::Fit StereoOdometry::fit(const StereoFrame& current, std::vector<FeaturePair> pairs,
                                         const SE3& guess) const {
+  drop_fixed_features(pairs, stereo_, 3 * static_cast<std::size_t>(options_.min_inliers));
   std::vector<StereoMatch> detected;
   detected.reserve(pairs.size());
   for (const FeaturePair& pair : pairs) {
@@ -74,9 +102,17 @@ StereoOdometry::Fit StereoOdometry::fit(const StereoFrame& current,
       refined.push_back({match.previous, *seen, match.sigma_px});
     }
   }
-  const Minimum minimum = solve(refined, rough, refined_loss);
-  const std::size_t inliers = inliers_of(stereo_, refined, minimum.pose, refined_gate).size();
-  return {std::move(refined), minimum, inliers};
+  const registration::Minimum minimum = solve(refined, rough, refined_loss);
+  const std::vector<std::size_t> inliers = inliers_of(stereo_, refined, minimum.pose, refined_gate);
+  std::bitset<32> with_features;
+  std::bitset<32> with_inliers;
+  for (const StereoFeature& feature : current.features)
+    with_features.set(cell_of(stereo_.camera, feature.left.pixel));
+  for (const std::size_t i : inliers)
+    with_inliers.set(cell_of(stereo_.camera, refined[i].current.head<2>()));
+  const double coverage =
+      static_cast<double>(with_inliers.count()) / std::max<double>(with_features.count(), 1);
+  return {std::move(refined), minimum, inliers.size(), coverage};
 }
 
 /// A rig that has turned by a hundredth of a degree since its calibration shifts all disparities,
@@ -89,8 +125,9 @@ void StereoOdometry::learn_offset(Fit& fit) {
   for (int i = 0; i < 3; ++i) {
     const OffsetEquation equation =
         linearize_offset(stereo_, fit.matches, fit.minimum.pose, refined_loss);
-    const double variance = NoiseModel{.inflation = options_.noise.inflation}.variance(
-        fit.minimum.equations, least_sigma);
+    const double variance =
+        registration::NoiseModel{.inflation = options_.noise.inflation}.variance(
+            fit.minimum.equations, least_sigma);
     information = 1 / offset_variance_ + equation.information / variance;
     const double step =
         (equation.gradient / variance + (stereo_.disparity_offset - prior) / offset_variance_) /
@@ -102,10 +139,11 @@ void StereoOdometry::learn_offset(Fit& fit) {
   offset_variance_ = 1 / information + offset_walk_px * offset_walk_px;
 }
 
-Minimum StereoOdometry::solve(const std::vector<StereoMatch>& matches, const SE3& start,
-                              const CauchyLoss& loss) const {
-  return minimize(start, 10,
-                  [&](const SE3& pose) { return linearize(stereo_, matches, pose, loss); });
+registration::Minimum StereoOdometry::solve(const std::vector<StereoMatch>& matches,
+                                            const SE3& start,
+                                            const registration::CauchyLoss& loss) const {
+  return registration::minimize(
+      start, 10, [&](const SE3& pose) { return linearize(stereo_, matches, pose, loss); });
 }
 
 }  // namespace plait::vision

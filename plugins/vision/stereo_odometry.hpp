@@ -4,9 +4,9 @@
 
 #include <plait/context.hpp>
 #include <plait/geometry/estimate.hpp>
+#include <plait/registration/motion_track.hpp>
+#include <plait/registration/noise_model.hpp>
 
-#include "plugins/common/motion/motion_track.hpp"
-#include "plugins/common/registration/noise_model.hpp"
 #include "plugins/vision/stereo_tracking.hpp"
 
 namespace plait::vision {
@@ -16,7 +16,7 @@ struct StereoOptions {
   int min_inliers = 20;
   /// The doubt in the calibration's disparities. Zero trusts them.
   double disparity_sigma_px = 1;
-  NoiseModel noise{.inflation = 4};
+  registration::NoiseModel noise{.inflation = 4};
 };
 
 /// Frame-to-frame stereo odometry: Chen and Frémont, §III-A.1, with the covariance of Eq. (8).
@@ -41,23 +41,23 @@ class StereoOdometry {
  private:
   struct Fit {
     std::vector<StereoMatch> matches;
-    Minimum minimum;
+    registration::Minimum minimum;
     std::size_t inliers = 0;
+    double coverage = 0;  ///< The share of the image's textured parts that have inliers.
   };
 
   Estimate track(const StereoFrame& current, const Estimate& guess);
-  Fit fit(const StereoFrame& current, const std::vector<FeaturePair>& pairs,
-          const SE3& guess) const;
+  Fit fit(const StereoFrame& current, std::vector<FeaturePair> pairs, const SE3& guess) const;
   void learn_offset(Fit& fit);
-  Minimum solve(const std::vector<StereoMatch>& matches, const SE3& start,
-                const CauchyLoss& loss) const;
+  registration::Minimum solve(const std::vector<StereoMatch>& matches, const SE3& start,
+                              const registration::CauchyLoss& loss) const;
 
   RectifiedStereo stereo_;
   StereoOptions options_;
   Parallel parallel_;
   StereoFrame previous_;
   std::optional<Stamp> previous_ns_;
-  ConstantVelocity velocity_;
+  registration::ConstantVelocity velocity_;
   std::size_t inliers_ = 0;
   double offset_variance_;
 };

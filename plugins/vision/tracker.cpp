@@ -135,11 +135,33 @@ void Tracker::step(const Levels& to, const GreyImage& image, const Quaternion& R
     feature.flow += feature.pixel() - guesses[i];
     steps.push_back({features_[i].pixel(), feature.pixel()});
   }
+  set_fixed_features_aside(followed, steps, R_previous_current);
   const std::vector<std::uint8_t> agrees = agree_on_motion(camera_, steps);
   features_.clear();
   for (std::size_t i = 0; i < followed.size(); ++i) {
     if (agrees[i] != 0) features_.push_back(std::move(followed[i]));
   }
+}
+
+void Tracker::set_fixed_features_aside(std::vector<Feature>& followed,
+                                       std::vector<std::array<Vector2, 2>>& steps,
+                                       const Quaternion& R_previous_current) {
+  std::vector<FixedFeatureTest::Step> flows;
+  flows.reserve(steps.size());
+  for (const auto& [from, to] : steps)
+    flows.push_back({to - from, turned_pixel(camera_, camera_, R_previous_current, from) - from});
+  const bool is_turn_confirmed = FixedFeatureTest::confirms_turn(flows);
+  for (std::size_t i = followed.size(); i-- > 0;) {
+    followed[i].fixed_test.add(flows[i], is_turn_confirmed);
+    if (!followed[i].fixed_test.is_fixed()) continue;
+    fixed_pixels_.push_back(followed[i].pixel());
+    followed.erase(followed.begin() + static_cast<std::ptrdiff_t>(i));
+    steps.erase(steps.begin() + static_cast<std::ptrdiff_t>(i));
+  }
+  // The oldest place is tried again now and then, since the world may have stood still by chance.
+  constexpr std::size_t retry_period = 10;
+  ++frame_count_;
+  if (frame_count_ % retry_period == 0 && !fixed_pixels_.empty()) fixed_pixels_.pop_front();
 }
 
 /// The strongest corner of each empty cell of a grid, and of those the strongest.
@@ -156,9 +178,11 @@ void Tracker::detect(const GreyImage& image) {
       cells.push_back(cv::Rect(x, y, cell, cell) & inner);
   }
   std::erase_if(cells, [&](const cv::Rect& each) {
-    return std::ranges::any_of(features_, [&](const Feature& feature) {
-      return each.contains(to_point(feature.pixel()));
-    });
+    return std::ranges::any_of(
+               features_,
+               [&](const Feature& feature) { return each.contains(to_point(feature.pixel())); }) ||
+           std::ranges::any_of(
+               fixed_pixels_, [&](const Vector2& pixel) { return each.contains(to_point(pixel)); });
   });
   std::vector<std::pair<double, cv::Point>> corners(cells.size());
   parallel_.for_blocks(cells.size(), 32, [&](std::size_t begin, std::size_t end) {

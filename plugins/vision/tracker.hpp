@@ -1,6 +1,8 @@
 // Harris corners, followed by pyramidal Lucas-Kanade.
 #pragma once
 
+#include <array>
+#include <deque>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -9,6 +11,7 @@
 #include <plait/features.hpp>
 
 #include "plugins/vision/affine_patch.hpp"
+#include "plugins/vision/fixed_features.hpp"
 
 namespace plait::vision {
 
@@ -19,7 +22,8 @@ class Tracker {
   Tracker& operator=(const Tracker&) = delete;
   ~Tracker();
 
-  /// `R_previous_current` is about how the camera turned, if a gyro tells.
+  /// `R_previous_current` is about how the camera turned, if a gyro tells. Features that are fixed
+  /// to the camera are then left out.
   std::vector<Track> add(const GreyImage& sharp,
                          const std::optional<Quaternion>& R_previous_current);
 
@@ -35,6 +39,7 @@ class Tracker {
     AffinePatch::Warp warp;
     Vector2 flow = Vector2::Zero();       ///< In the last step, beyond the camera's turn.
     Vector2 disparity = Vector2::Zero();  ///< The same from left to right.
+    FixedFeatureTest fixed_test{};
 
     Vector2 pixel() const { return warp.col(2).cast<double>(); }
   };
@@ -44,6 +49,9 @@ class Tracker {
   Warps follow(const Levels& to, const GreyImage& image, const std::vector<Vector2>& guesses,
                const Eigen::Matrix2f& roll) const;
   void step(const Levels& to, const GreyImage& image, const Quaternion& R_previous_current);
+  void set_fixed_features_aside(std::vector<Feature>& followed,
+                                std::vector<std::array<Vector2, 2>>& steps,
+                                const Quaternion& R_previous_current);
   void detect(const GreyImage& image);
 
   Camera camera_;
@@ -51,6 +59,9 @@ class Tracker {
   Parallel parallel_;
   std::unique_ptr<Levels> levels_;
   std::vector<Feature> features_;
+  /// Where features have proved to be fixed to the camera. No new ones are detected there.
+  std::deque<Vector2> fixed_pixels_;
+  std::size_t frame_count_ = 0;
   std::uint64_t next_id_ = 0;
   int frames_since_detection_ = 0;
 };

@@ -8,7 +8,7 @@ import pytest
 
 from conftest import ROOT
 
-sys.path.append(str(ROOT / "tools"))
+sys.path.append(str(ROOT / "tests" / "bench"))
 from inertial_bench import YUN_METHODS  # noqa: E402
 from runs import mean_nees, pose_errors  # noqa: E402
 

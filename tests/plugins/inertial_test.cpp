@@ -13,13 +13,13 @@ namespace {
 const Camera plain_camera{640, 480, Lens::radial_tangential, 0, 500, 500, 320, 240};
 const SE3 T_imu_eye(so3::from_roll_pitch_yaw(-1.5, 0.02, -1.6), {0.1, -0.05, 0.02});
 
-NavState random_state(test::Random& random) {
+inertial::NavState random_state(test::Random& random) {
   return {random.matrix<3>(), random.matrix<3>(), so3::exp(random.matrix<3>(0.1)),
           random.matrix<3>(0.05), random.matrix<3>(0.01)};
 }
 
-NavState::Error difference(const NavState& a, const NavState& b) {
-  return (NavState::Error() << a.position - b.position, a.velocity - b.velocity,
+inertial::NavState::Error difference(const inertial::NavState& a, const inertial::NavState& b) {
+  return (inertial::NavState::Error() << a.position - b.position, a.velocity - b.velocity,
           so3::log(a.rotation * b.rotation.conjugate()), a.accel_bias - b.accel_bias,
           a.gyro_bias - b.gyro_bias)
       .finished();
@@ -31,10 +31,11 @@ Sighting sighting_of(const SE3& T_world_imu, const Vector3& point) {
 }
 
 /// A filter that has moved for half a second, with a clone at each end.
-InertialFilter moved_filter(const NavState& state) {
-  InertialFilter filter(0, state, 1e-4 * NavState::Matrix::Identity(), {1e-3, 1e-2, 1e-5, 1e-4});
+InertialFilter moved_filter(const inertial::NavState& state) {
+  InertialFilter filter(0, state, 1e-4 * inertial::NavState::Matrix::Identity(),
+                        {1e-3, 1e-2, 1e-5, 1e-4});
   filter.clone();
-  filter.propagate(std::vector(50, ImuStep{0.01, {0.1, 0, 0.2}, {0.3, 0.2, 9.81}}), 1);
+  filter.propagate(std::vector(50, inertial::ImuStep{0.01, {0.1, 0, 0.2}, {0.3, 0.2, 9.81}}), 1);
   filter.clone();
   return filter;
 }
@@ -50,13 +51,14 @@ Eigen::Matrix<double, Eigen::Dynamic, Size> spread_out(const Dependence& depende
 TEST_CASE("the strapdown's transition is its Jacobian") {
   test::Random random;
   for (int trial = 0; trial < 10; ++trial) {
-    const NavState state = random_state(random);
-    const ImuStep step{0.005, random.matrix<3>(), random.matrix<3>(5)};
-    NavState::Matrix F;
-    const NavState after = state.after(step, &F);
-    const auto numeric = test::numeric_jacobian<15, 15>([&](const NavState::Error& error) {
-      return difference(state.corrected(error).after(step), after);
-    });
+    const inertial::NavState state = random_state(random);
+    const inertial::ImuStep step{0.005, random.matrix<3>(), random.matrix<3>(5)};
+    inertial::NavState::Matrix F;
+    const inertial::NavState after = state.after(step, &F);
+    const auto numeric =
+        test::numeric_jacobian<15, 15>([&](const inertial::NavState::Error& error) {
+          return difference(state.corrected(error).after(step), after);
+        });
     CHECK((F - numeric).cwiseAbs().maxCoeff() < 1e-6);
   }
 }
@@ -64,7 +66,7 @@ TEST_CASE("the strapdown's transition is its Jacobian") {
 TEST_CASE("the strapdown follows a circle") {
   constexpr double speed = 10;
   constexpr double rate = 0.5;
-  NavState state{.velocity = {speed, 0, 0}};
+  inertial::NavState state{.velocity = {speed, 0, 0}};
   for (int i = 0; i < 1000; ++i)
     state = state.after({0.005, {0, 0, rate}, {0, speed * rate, 9.81}});
   CHECK((state.position - speed / rate * Vector3(std::sin(2.5), 1 - std::cos(2.5), 0)).norm() <
@@ -72,14 +74,14 @@ TEST_CASE("the strapdown follows a circle") {
 }
 
 TEST_CASE("steps cover their interval, and a silence is a gap") {
-  ImuBuffer buffer;
+  inertial::ImuBuffer buffer;
   for (const Stamp ms : {0, 10, 20, 30, 1030, 1040})
     buffer.add(ms * 1'000'000, {Name("imu"), {0, 0, static_cast<double>(ms)}, {}});
-  const std::vector<ImuStep> steps = buffer.steps(5'000'000, 22'000'000);
+  const std::vector<inertial::ImuStep> steps = buffer.steps(5'000'000, 22'000'000);
   REQUIRE(steps.size() == 3);
   CHECK(steps[0].rate.z() == doctest::Approx(7.5));
   CHECK(steps[2].seconds == doctest::Approx(0.002));
-  CHECK(std::ranges::none_of(steps, &ImuStep::is_gap));
+  CHECK(std::ranges::none_of(steps, &inertial::ImuStep::is_gap));
   CHECK(buffer.steps(500'000'000, 510'000'000)[0].is_gap);
 }
 
@@ -87,18 +89,20 @@ TEST_CASE("a landmark's measurement has the Jacobian that it claims") {
   test::Random random;
   for (const BearingModel model : {BearingModel::pixels, BearingModel::angles}) {
     for (const bool has_anchor : {false, true}) {
-      const NavState state = random_state(random);
+      const inertial::NavState state = random_state(random);
       const Vector3 value =
           has_anchor ? Vector3(0.1, -0.2, 0.15) : Vector3(state.position + Vector3(7, 1, 0.5));
       const FeatureFrame frame{1, {T_imu_eye, T_imu_eye}};
       const Sighting sighting{{}, Ray::of(plain_camera, {300, 200}).value()};
       // The errors are those of the current state, of the anchor, and of the landmark.
       const auto measure = [&](const Eigen::Matrix<double, 24, 1>& error) {
-        NavState::Error of_anchor = NavState::Error::Zero();
+        inertial::NavState::Error of_anchor = inertial::NavState::Error::Zero();
         of_anchor << error.segment<3>(15), Vector3::Zero(), error.segment<3>(18), Vector6::Zero();
-        InertialFilter filter(0, state.corrected(of_anchor), NavState::Matrix::Identity(), {});
+        InertialFilter filter(0, state.corrected(of_anchor), inertial::NavState::Matrix::Identity(),
+                              {});
         filter.clone();
-        filter.propagate(std::vector(2, ImuStep{0.1, {0.1, 0, 0.2}, {0.3, 0.2, 9.81}}), 1);
+        filter.propagate(std::vector(2, inertial::ImuStep{0.1, {0.1, 0, 0.2}, {0.3, 0.2, 9.81}}),
+                         1);
         return std::pair(filter,
                          LandmarkInState{value + error.tail<3>(),
                                          has_anchor ? std::optional<Stamp>(0) : std::nullopt, 21});
@@ -157,7 +161,7 @@ TEST_CASE("a new landmark is known against the pose as well as it was measured")
   test::Random random;
   InertialFilter filter = moved_filter(random_state(random));
   Dependence same;
-  same.append(NavState::position_at, Matrix3::Identity());
+  same.append(inertial::NavState::position_at, Matrix3::Identity());
   filter.set_landmark(7, Vector3::Ones(), std::nullopt, same, 1e-8 * Matrix3::Identity());
   same.append(filter.landmarks().at(7).at, -Matrix3::Identity());
   CHECK(filter.covariance(same).isApprox(1e-8 * Matrix3::Identity(), 1e-6));
@@ -167,10 +171,10 @@ TEST_CASE("a new landmark is known against the pose as well as it was measured")
 }
 
 TEST_CASE("the update is Kalman's, and screening finds an outlier that a wide prior hides") {
-  InertialFilter filter(0, {}, 100 * NavState::Matrix::Identity(), {});
+  InertialFilter filter(0, {}, 100 * inertial::NavState::Matrix::Identity(), {});
   std::vector<Measurement> speeds;
   for (const double speed : {5.0, 5.5, -9.0, 4.5})
-    speeds.push_back({{{NavState::velocity_at}, Eigen::MatrixXd::Ones(1, 1)},
+    speeds.push_back({{{inertial::NavState::velocity_at}, Eigen::MatrixXd::Ones(1, 1)},
                       Eigen::VectorXd::Constant(1, speed)});
   CHECK(filter.is_plausible(speeds[2]));
   CHECK(filter.screen(speeds) == std::vector{true, true, false, true});
@@ -183,13 +187,13 @@ TEST_CASE("the update is Kalman's, and screening finds an outlier that a wide pr
 TEST_CASE("a start in motion finds the velocity, the tilt and the gyro's bias") {
   test::Random random;
   for (int trial = 0; trial < 3; ++trial) {
-    NavState state{.velocity = random.matrix<3>(0.5),
-                   .rotation = so3::exp({0.2, -0.1, 0}),
-                   .gyro_bias = random.matrix<3>(0.04)};
-    const NavState first = state;
+    inertial::NavState state{.velocity = random.matrix<3>(0.5),
+                             .rotation = so3::exp({0.2, -0.1, 0}),
+                             .gyro_bias = random.matrix<3>(0.04)};
+    const inertial::NavState first = state;
     std::vector<Vector3> points(60);
     for (Vector3& point : points) point = Vector3(10, 0, 0) + random.matrix<3>(1.5);
-    ImuBuffer imu;
+    inertial::ImuBuffer imu;
     std::deque<FeatureFrame> frames;
     std::vector<const FeatureFrame*> chosen;
     const auto sample_at = [&](double t) {
@@ -204,10 +208,10 @@ TEST_CASE("a start in motion finds the velocity, the tilt and the gyro's bias") 
         frame.sightings.emplace(id, sighting_of(state.pose(), points[id]))
             .first->second.left.direction += random.matrix<2>(0.2 / 500);
       chosen.push_back(&frame);
-      for (const ImuStep& step : imu.steps(stamp_ns, stamp_ns + 200'000'000))
+      for (const inertial::ImuStep& step : imu.steps(stamp_ns, stamp_ns + 200'000'000))
         state = state.after(step);
     }
-    const NavState found = start_in_motion(chosen, imu).value().start.state;
+    const inertial::NavState found = start_in_motion(chosen, imu).value().start.state;
     CHECK(
         (found.rotation.conjugate() * found.velocity - first.rotation.conjugate() * first.velocity)
             .norm() < 0.03);

@@ -1,7 +1,8 @@
 #include <algorithm>
 
-#include "plugins/common/cloud/azimuth.hpp"
-#include "plugins/common/cloud/kd_tree.hpp"
+#include <plait/cloud/azimuth.hpp>
+#include <plait/cloud/kd_tree.hpp>
+
 #include "plugins/lidar/loam_odometry.hpp"
 #include "plugins/lidar/scan_to_map.hpp"
 #include "tests/support/box_world.hpp"
@@ -19,17 +20,17 @@ Vector6 driving(double speed, double turn_rate) {
 
 TEST_CASE("the fast azimuth, the k-d tree and deskewing agree with the plain way") {
   Random random;
-  TimedPoints scan;
+  cloud::TimedPoints scan;
   for (int i = 0; i < 500; ++i) {
     scan.points.emplace_back(random.matrix<3>(10).cast<float>());
     scan.times.push_back(static_cast<float>(random.uniform(-0.05, 0.05)));
   }
-  const KdTree tree(scan.points);
+  const cloud::KdTree tree(scan.points);
   const Vector6 twist = random.matrix<6>(2);
-  const std::vector<Point> deskewed = deskew(scan.view(), twist);
+  const std::vector<Point> deskewed = cloud::deskew(scan.view(), twist);
   for (std::size_t i = 0; i < scan.points.size(); ++i) {
     const Point& p = scan.points[i];
-    CHECK(std::abs(azimuth(p.x(), p.y()) - std::atan2(p.y(), p.x())) < 2e-5);
+    CHECK(std::abs(cloud::azimuth(p.x(), p.y()) - std::atan2(p.y(), p.x())) < 2e-5);
     CHECK((deskewed[i].cast<double>() - SE3::exp(scan.times[i] * twist) * Vector3(p.cast<double>()))
               .norm() < 1e-3);
     const auto nearest = std::min_element(
@@ -39,18 +40,19 @@ TEST_CASE("the fast azimuth, the k-d tree and deskewing agree with the plain way
     CHECK(tree.nearest(deskewed[i], 100) == nearest - scan.points.begin());
   }
   CHECK(!tree.nearest({500, 0, 0}, 100));
-  CHECK(!KdTree().nearest({0, 0, 0}, 100));
+  CHECK(!cloud::KdTree().nearest({0, 0, 0}, 100));
 }
 
 TEST_CASE("thinning keeps one valid point to a voxel") {
   const std::vector<Point> points{{1.1, 0, 0}, {-1.1, 0, 0}, {1.9, 0.9, 0}, {NAN, 0, 0},
                                   {0, 0, 0},   {200, 0, 0},  {1, -0.1, 0}};
-  CHECK(thin({points}, 1, {0, 100}).points == std::vector<Point>{points[0], points[1], points[6]});
+  CHECK(cloud::voxel_downsample({points}, 1, {0, 100}).points ==
+        std::vector<Point>{points[0], points[1], points[6]});
 }
 
 TEST_CASE("beams are recovered from any order of the points") {
   Random random;
-  TimedPoints scan = BoxWorld().scan({}, Vector6::Zero(), random, 16, 400);
+  cloud::TimedPoints scan = BoxWorld().scan({}, Vector6::Zero(), random, 16, 400);
   SUBCASE("beam after beam") {}
   SUBCASE("clockwise") { std::reverse(scan.points.begin(), scan.points.end()); }
   SUBCASE("shuffled") { std::shuffle(scan.points.begin(), scan.points.end(), std::mt19937(1)); }
@@ -78,8 +80,8 @@ TEST_CASE("Eq. (4) is zero on a wall, and greatest in a corner") {
 
 TEST_CASE("the gradient of the point-to-plane cost is twice g") {
   Random random;
-  std::vector<PlaneMatch> matches(20);
-  for (PlaneMatch& match : matches)
+  std::vector<registration::PlaneMatch> matches(20);
+  for (registration::PlaneMatch& match : matches)
     match = {random.matrix<3>(5), random.matrix<3>().normalized(), random.normal(),
              random.uniform(0.5, 2)};
   const SE3 pose = random.pose();
@@ -95,17 +97,19 @@ TEST_CASE("Eq. (9) gives the spread of the estimates when the errors are indepen
   double mean_nees = 0;
   for (int trial = 0; trial < trials; ++trial) {
     const SE3 truth = random.pose();
-    std::vector<PlaneMatch> matches(200);
-    for (PlaneMatch& match : matches) {
+    std::vector<registration::PlaneMatch> matches(200);
+    for (registration::PlaneMatch& match : matches) {
       match = {random.matrix<3>(10), random.matrix<3>().normalized()};
       match.offset = match.distance(truth) + random.normal(0.02);
     }
     const SE3 start = truth * random.pose(0.1, 0.02);
-    const PlaneAlignment fit = align_to_planes(matches, start, start, {10});
+    const registration::PlaneAlignment fit =
+        registration::align_to_planes(matches, start, start, {10});
     const Vector6 error = (fit.pose.inverse() * truth).log();
     const Matrix6 covariance =
-        fit.estimate(NoiseModel().variance(fit.equations, 0), Matrix6::Identity()).covariance;
-    mean_nees += error.dot(invert_definite(covariance).value() * error) / trials;
+        fit.estimate(registration::NoiseModel().variance(fit.equations, 0), Matrix6::Identity())
+            .covariance;
+    mean_nees += error.dot(registration::invert_definite(covariance).value() * error) / trials;
   }
   CHECK(mean_nees == doctest::Approx(6).epsilon(0.12));
 }
@@ -132,8 +136,8 @@ TEST_CASE_TEMPLATE("odometry predicts through an empty scan, says so, and recove
   const Vector6 twist = driving(4, 0);
   Odometry odometry;
   for (int i = 0; i < 6; ++i) {
-    const TimedPoints scan =
-        i == 3 ? TimedPoints() : BoxWorld().scan(shift(0.4 * i), twist, random);
+    const cloud::TimedPoints scan =
+        i == 3 ? cloud::TimedPoints() : BoxWorld().scan(shift(0.4 * i), twist, random);
     const Estimate motion = odometry.add(i * scan_period_ns, scan.view());
     if (i > 0) CHECK(distance(motion.transform, shift(0.4)) < 0.03);
     if (i != 4) CHECK(motion.health == (i == 3 ? Health::lost : Health::good));
@@ -147,7 +151,7 @@ TEST_CASE("in a tunnel LOAM owns up to its blind axis, and the map keeps the gue
   LoamOdometry loam;
   ScanToMap map;
   for (int i = 0; i < 5; ++i) {
-    const TimedPoints scan = BoxWorld::tunnel().scan(shift(i), twist, random);
+    const cloud::TimedPoints scan = BoxWorld::tunnel().scan(shift(i), twist, random);
     const Estimate alone = loam.add(i * scan_period_ns, scan.view());
     const Estimate refined = map.add(i * scan_period_ns, scan.view(), guess);
     if (i == 0) continue;

@@ -93,7 +93,7 @@ TEST_CASE("Eq. (3) and the offset's derivative agree with numeric ones") {
       [&](const Vector6& xi) { return half_cost(motion * SE3::exp(xi), 0); });
   CHECK(numeric.transpose().isApprox(linearize(pinhole_pair, matches, motion, {2}).g, 1e-6));
 
-  const SE3 best = minimize(motion, 50, [&](const SE3& pose) {
+  const SE3 best = registration::minimize(motion, 50, [&](const SE3& pose) {
                      return linearize(pinhole_pair, matches, pose, {2});
                    }).pose;
   const double slope =
@@ -132,9 +132,9 @@ TEST_CASE("stereo odometry follows a drive") {
   }
   CHECK(std::abs(odometry.disparity_offset() - (right.cx - right_as_calibrated.cx)) < 0.15);
 
-  const Estimate blind = odometry.add(400'000'000, GreyImage(480, 240), GreyImage(480, 240));
-  CHECK(blind.health == Health::lost);
-  CHECK(blind.transform.translation().norm() == doctest::Approx(0.8).epsilon(0.03));
+  const Estimate degenerate = odometry.add(400'000'000, GreyImage(480, 240), GreyImage(480, 240));
+  CHECK(degenerate.health == Health::lost);
+  CHECK(degenerate.transform.translation().norm() == doctest::Approx(0.8).epsilon(0.03));
 }
 
 TEST_CASE("swapped cameras are refused") {

@@ -4,7 +4,8 @@
 #include <numbers>
 #include <vector>
 
-#include "plugins/common/cloud/scan.hpp"
+#include <plait/cloud/scan.hpp>
+
 #include "tests/support/geometry.hpp"
 
 namespace plait::test {
@@ -32,9 +33,9 @@ struct BoxWorld {
   }
 
   /// Beam after beam, over the 0.1 s around the time of `pose`.
-  TimedPoints scan(const SE3& pose, const Vector6& twist, Random& random, int beams = 32,
-                   int columns = 1000) const {
-    TimedPoints scan;
+  cloud::TimedPoints scan(const SE3& pose, const Vector6& twist, Random& random, int beams = 32,
+                          int columns = 1000) const {
+    cloud::TimedPoints scan;
     for (int beam = 0; beam < beams; ++beam) {
       for (int column = 0; column < columns; ++column) {
         const double share = (column + 0.5) / columns;

@@ -28,5 +28,7 @@ function drawSection(section) {
 
 const report = JSON.parse(document.getElementById('data').textContent);
 document.title = report.title;
-document.body.append(html('h1', {}, report.title), html('p', {}, report.subtitle),
+document.body.append(html('h1', {}, report.title),
+    report.verdict && html('p', {class: report.isGood ? 'alert good' : 'alert'}, report.verdict),
+    html('p', {}, report.subtitle),
     report.alert && html('p', {class: 'alert'}, report.alert), ...report.sections.map(drawSection), tip);

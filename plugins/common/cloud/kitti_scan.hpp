@@ -11,9 +11,9 @@ namespace plait {
 inline constexpr double kitti_elevation_error_deg = 0.205;
 
 /// Turns points upwards by an angle, each about its own horizontal axis.
-class Raiser {
+class ElevationCorrection {
  public:
-  explicit Raiser(double angle)
+  explicit ElevationCorrection(double angle)
       : cosine_(static_cast<float>(std::cos(angle))), sine_(static_cast<float>(std::sin(angle))) {}
 
   Point operator()(const Point& p) const {

@@ -15,7 +15,14 @@ CloudWriter::CloudWriter(const std::filesystem::path& path, CloudFormat format)
 
 void CloudWriter::append(std::span<const Point> points) {
   // The points go first: readers ignore data beyond the count, but not a count beyond the data.
-  file_.append({reinterpret_cast<const char*>(points.data()), points.size_bytes()});
+  if (origin_.isZero(0)) {
+    file_.append({reinterpret_cast<const char*>(points.data()), points.size_bytes()});
+  } else {
+    std::vector<Vector3> placed;
+    placed.reserve(points.size());
+    for (const Point& point : points) placed.emplace_back(origin_ + point.cast<double>());
+    file_.append({reinterpret_cast<const char*>(placed.data()), placed.size() * sizeof(Vector3)});
+  }
   count_ += points.size();
   file_.overwrite_start(header());
 }
@@ -24,16 +31,17 @@ void CloudWriter::append(std::span<const Point> points) {
 std::string CloudWriter::header() const {
   const std::string count = std::to_string(count_);
   const std::string slack(20 - count.size(), '-');
+  const bool has_doubles = !origin_.isZero(0);
   if (format_ == CloudFormat::ply) {
     return fmt::format(
-        "ply\nformat binary_little_endian 1.0\ncomment Plait map {}\nelement vertex {}\n"
-        "property float x\nproperty float y\nproperty float z\nend_header\n",
-        slack, count);
+        "ply\nformat binary_little_endian 1.0\ncomment Plait map {0}\nelement vertex {1}\n"
+        "property {2} x\nproperty {2} y\nproperty {2} z\nend_header\n",
+        has_doubles ? slack.substr(3) : slack, count, has_doubles ? "double" : "float");
   }
   return fmt::format(
-      "# Plait map {0}{0}\nVERSION 0.7\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1\n"
+      "# Plait map {0}{0}\nVERSION 0.7\nFIELDS x y z\nSIZE {2} {2} {2}\nTYPE F F F\nCOUNT 1 1 1\n"
       "WIDTH {1}\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS {1}\nDATA binary\n",
-      slack, count);
+      slack, count, has_doubles ? 8 : 4);
 }
 
 }  // namespace plait

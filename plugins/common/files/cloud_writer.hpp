@@ -16,6 +16,11 @@ class CloudWriter {
  public:
   CloudWriter(const std::filesystem::path& path, CloudFormat format);
 
+  /// Before the first `append`: the points are counted from here. Floats cannot hold their sums
+  /// with an origin such as UTM's, so the file then has doubles.
+  void set_origin(const Vector3& origin) { origin_ = origin; }
+  const Vector3& origin() const { return origin_; }
+
   void append(std::span<const Point> points);
   std::size_t size() const { return count_; }
 
@@ -25,6 +30,7 @@ class CloudWriter {
   ResultFile file_;
   CloudFormat format_;
   std::size_t count_ = 0;
+  Vector3 origin_ = Vector3::Zero();
 };
 
 }  // namespace plait

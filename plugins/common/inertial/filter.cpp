@@ -92,14 +92,14 @@ Estimate InertialFilter::motion(const PoseInState& from, const PoseInState& to) 
   return {from.pose.inverse() * to.pose, (product + product.transpose()) / 2};
 }
 
-void InertialFilter::propagate(std::span<const ImuStep> steps, Stamp to_ns) {
-  constexpr int n = NavState::size;
-  NavState::Matrix own = P_.topLeftCorner<n, n>();
-  NavState::Matrix whole = NavState::Matrix::Identity();
-  for (const ImuStep& step : steps) {
-    NavState::Matrix F;
+void InertialFilter::propagate(std::span<const inertial::ImuStep> steps, Stamp to_ns) {
+  constexpr int n = inertial::NavState::size;
+  inertial::NavState::Matrix own = P_.topLeftCorner<n, n>();
+  inertial::NavState::Matrix whole = inertial::NavState::Matrix::Identity();
+  for (const inertial::ImuStep& step : steps) {
+    inertial::NavState::Matrix F;
     state_ = state_.after(step, &F);
-    own = F * own * F.transpose() + process_noise(step, noise_);
+    own = F * own * F.transpose() + inertial::process_noise(step, noise_);
     whole = F * whole;
   }
   const Eigen::Index rest = P_.rows() - n;
@@ -148,7 +148,7 @@ void InertialFilter::keep_only(const std::function<bool(Stamp)>& wants_clone,
                                const std::function<bool(std::uint64_t)>& wants_landmark) {
   std::erase_if(clones_, [&](const auto& entry) { return !wants_clone(entry.first); });
   std::erase_if(landmarks_, [&](const auto& entry) { return !wants_landmark(entry.first); });
-  std::vector<int> kept(NavState::size);
+  std::vector<int> kept(inertial::NavState::size);
   std::iota(kept.begin(), kept.end(), 0);
   const auto keep = [&](int& at) {
     kept.insert(kept.end(), {at, at + 1, at + 2});
@@ -237,13 +237,13 @@ void InertialFilter::update(std::span<const Measurement> measurements) {
 /// along in the same way, with the error of the recent way as its measure.
 void InertialFilter::correct(const VectorXd& error) {
   std::vector<std::pair<int, int>> vectors_and_attitudes{
-      {NavState::position_at, NavState::attitude_at},
-      {NavState::velocity_at, NavState::attitude_at}};
+      {inertial::NavState::position_at, inertial::NavState::attitude_at},
+      {inertial::NavState::velocity_at, inertial::NavState::attitude_at}};
   // The group's own retraction: poses that turn together stay rigid also after a large correction.
   const auto shift = [&](int vector, int attitude) -> Vector3 {
     return so3::right_jacobian(-error.segment<3>(attitude)) * error.segment<3>(vector);
   };
-  NavState::Error own = error.head<NavState::size>();
+  inertial::NavState::Error own = error.head<inertial::NavState::size>();
   for (const auto& [vector, attitude] : vectors_and_attitudes)
     own.segment<3>(vector) = shift(vector, attitude);
   state_ = state_.corrected(own);
@@ -254,8 +254,9 @@ void InertialFilter::correct(const VectorXd& error) {
   }
   for (auto& [id, landmark] : landmarks_) {
     landmark.value += landmark.anchor_ns ? Vector3(error.segment<3>(landmark.at))
-                                         : shift(landmark.at, NavState::attitude_at);
-    if (!landmark.anchor_ns) vectors_and_attitudes.emplace_back(landmark.at, NavState::attitude_at);
+                                         : shift(landmark.at, inertial::NavState::attitude_at);
+    if (!landmark.anchor_ns)
+      vectors_and_attitudes.emplace_back(landmark.at, inertial::NavState::attitude_at);
   }
   VectorXd stretch = VectorXd::Zero(error.size());
   for (const auto& [vector, attitude] : vectors_and_attitudes)
@@ -269,7 +270,7 @@ void InertialFilter::correct(const VectorXd& error) {
   const Vector3 scale_by_way = way / (way.squaredNorm() + scale_baseline * scale_baseline);
   for (int side = 0; side < 2; ++side, P_.transposeInPlace()) {
     const VectorXd scale =
-        (P_.middleCols<3>(NavState::position_at) - P_.middleCols<3>(past.position_at)) *
+        (P_.middleCols<3>(inertial::NavState::position_at) - P_.middleCols<3>(past.position_at)) *
         scale_by_way;
     P_.noalias() += scale * stretch.transpose();
     for (const auto& [vector, attitude] : vectors_and_attitudes)

@@ -7,9 +7,8 @@
 #include <span>
 #include <vector>
 
+#include <plait/inertial/strapdown.hpp>
 #include <plait/messages.hpp>
-
-#include "plugins/common/inertial/strapdown.hpp"
 
 namespace plait {
 
@@ -43,13 +42,15 @@ struct LandmarkInState {
 
 class InertialFilter {
  public:
-  InertialFilter(Stamp stamp_ns, NavState state, const NavState::Matrix& covariance,
-                 const ImuNoise& noise)
+  InertialFilter(Stamp stamp_ns, inertial::NavState state,
+                 const inertial::NavState::Matrix& covariance, const ImuNoise& noise)
       : stamp_ns_(stamp_ns), state_(std::move(state)), noise_(noise), P_(covariance) {}
 
   Stamp stamp_ns() const { return stamp_ns_; }
-  const NavState& state() const { return state_; }
-  PoseInState pose() const { return {state_.pose(), NavState::position_at, NavState::attitude_at}; }
+  const inertial::NavState& state() const { return state_; }
+  PoseInState pose() const {
+    return {state_.pose(), inertial::NavState::position_at, inertial::NavState::attitude_at};
+  }
   const std::map<Stamp, PoseInState>& clones() const { return clones_; }
   const std::map<std::uint64_t, LandmarkInState>& landmarks() const { return landmarks_; }
 
@@ -62,7 +63,7 @@ class InertialFilter {
   static Dependence motion_error(const PoseInState& from, const PoseInState& to);
   Estimate motion(const PoseInState& from, const PoseInState& to) const;
 
-  void propagate(std::span<const ImuStep> steps, Stamp to_ns);
+  void propagate(std::span<const inertial::ImuStep> steps, Stamp to_ns);
 
   /// Keeps the current pose in the state, under the current stamp.
   void clone();
@@ -72,8 +73,17 @@ class InertialFilter {
 
   /// Doubts the last seconds of propagation, as if the IMU had been silent.
   void loosen(double seconds) {
-    P_.topLeftCorner<NavState::size, NavState::size>() +=
-        process_noise({.seconds = seconds, .is_gap = true}, noise_);
+    P_.topLeftCorner<inertial::NavState::size, inertial::NavState::size>() +=
+        inertial::process_noise({.seconds = seconds, .is_gap = true}, noise_);
+  }
+
+  /// Admits that the pose may be off by a step of this size, in its own frame. A measurement then
+  /// corrects the pose without charging the step to the velocity and the biases.
+  void inflate_pose(const Vector6& step) {
+    P_.diagonal().segment<3>(inertial::NavState::position_at).array() +=
+        step.head<3>().squaredNorm();
+    P_.diagonal().segment<3>(inertial::NavState::attitude_at).array() +=
+        step.tail<3>().squaredNorm();
   }
 
   /// Adds or replaces a landmark whose error is that of `origin` plus independent noise, with its
@@ -102,7 +112,7 @@ class InertialFilter {
   void correct(const Eigen::VectorXd& error);
 
   Stamp stamp_ns_;
-  NavState state_;
+  inertial::NavState state_;
   ImuNoise noise_;
   std::map<Stamp, PoseInState> clones_;
   std::map<std::uint64_t, LandmarkInState> landmarks_;

@@ -34,9 +34,10 @@ const Estimate& InertialOutputs::emit(const Context& context, const InertialFilt
   motion.health = pose_.health = health;
   motion.weak_axes = pose_.weak_axes = weak_axes;
   outputs_.emit(context, stamp_ns, motion, pose_);
-  const NavState& state = filter.state();
-  state_.emit(stamp_ns, InertialState{R_poses_world * state.velocity, R_poses_world * world_gravity,
-                                      state.gyro_bias, state.accel_bias});
+  const inertial::NavState& state = filter.state();
+  state_.emit(stamp_ns,
+              InertialState{R_poses_world * state.velocity, R_poses_world * inertial::world_gravity,
+                            state.gyro_bias, state.accel_bias});
   context.plot("Speed (m/s)", "", stamp_ns, state.velocity.norm());
   return pose_;
 }

@@ -12,7 +12,7 @@ bool InertialPorts::receive(const Context& context) {
   if (imu_.empty() && input_) {
     T_body_imu_ = rig_->T_body(input_->frame);
     const bool is_known = std::ranges::count(rig_->imus, input_->frame, &Rig::ImuEntry::frame) > 0;
-    noise_ = is_known ? rig_->imu(input_->frame) : usual_imu_noise;
+    noise_ = is_known ? rig_->imu(input_->frame) : inertial::usual_imu_noise;
     if (!is_known)
       context.info("the rig does not give the IMU's noise, so that of a cheap one is assumed");
   }

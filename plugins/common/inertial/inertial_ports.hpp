@@ -13,7 +13,7 @@ class InertialPorts {
   /// First in `process`. False until a sample has come.
   bool receive(const Context& context);
 
-  ImuBuffer& imu() { return imu_; }
+  inertial::ImuBuffer& imu() { return imu_; }
   const Rig& rig() const { return *rig_; }
   const SE3& T_body_imu() const { return T_body_imu_; }
 
@@ -32,7 +32,7 @@ class InertialPorts {
   Input<Rig> rig_;
   InertialOutputs outputs_;
 
-  ImuBuffer imu_;
+  inertial::ImuBuffer imu_;
   SE3 T_body_imu_;
   ImuNoise noise_;
 };

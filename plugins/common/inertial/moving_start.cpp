@@ -2,10 +2,11 @@
 
 #include <Eigen/Cholesky>
 
-#include "plugins/common/cloud/spread.hpp"
+#include <plait/cloud/point_covariance.hpp>
+#include <plait/registration/least_squares.hpp>
+#include <plait/registration/statistics.hpp>
+
 #include "plugins/common/inertial/track_fit.hpp"
-#include "plugins/common/registration/least_squares.hpp"
-#include "plugins/common/registration/statistics.hpp"
 
 namespace plait {
 namespace {
@@ -17,16 +18,16 @@ constexpr double fastest_speed = 30;
 /// The frames, and the IMU's steps between them.
 struct Stretch {
   std::vector<const FeatureFrame*> frames;
-  std::vector<std::vector<ImuStep>> steps;
+  std::vector<std::vector<inertial::ImuStep>> steps;
 
   double time(std::size_t frame) const {
     return to_seconds(frames[frame]->stamp_ns - frames[0]->stamp_ns);
   }
 
-  std::vector<SE3> poses(NavState state) const {
+  std::vector<SE3> poses(inertial::NavState state) const {
     std::vector<SE3> all{state.pose()};
-    for (const std::vector<ImuStep>& between : steps) {
-      for (const ImuStep& step : between) state = state.after(step);
+    for (const std::vector<inertial::ImuStep>& between : steps) {
+      for (const inertial::ImuStep& step : between) state = state.after(step);
       all.push_back(state.pose());
     }
     return all;
@@ -44,7 +45,7 @@ struct FramePair {
 
   std::vector<double> residuals(const std::vector<SE3>& poses, Vector3& travel) const {
     std::vector<Vector3> normals;
-    Spread spread;
+    cloud::PointCovariance spread;
     for (std::size_t i = 0; i < bearings.size(); ++i) {
       normals.emplace_back(
           weights[i] *
@@ -90,13 +91,14 @@ std::vector<FramePair> pair_frames(const Stretch& stretch) {
 }
 
 /// Gauss-Newton on the gyro's bias, in which each pair's direction follows. Leaves these set.
-void fit_gyro_bias(const Stretch& stretch, std::vector<FramePair>& pairs, NavState& state) {
+void fit_gyro_bias(const Stretch& stretch, std::vector<FramePair>& pairs,
+                   inertial::NavState& state) {
   constexpr double nudge = 1e-5;
   constexpr double ray_sigma = 0.002;
   for (int iteration = 0; iteration < 12; ++iteration) {
     std::array<std::vector<SE3>, 4> poses;
     for (int axis = 0; axis < 4; ++axis) {
-      NavState nudged = state;
+      inertial::NavState nudged = state;
       if (axis < 3) nudged.gyro_bias[axis] += nudge;
       poses.at(static_cast<std::size_t>(axis)) = stretch.poses(nudged);
     }
@@ -107,7 +109,7 @@ void fit_gyro_bias(const Stretch& stretch, std::vector<FramePair>& pairs, NavSta
       std::array<std::vector<double>, 3> nudged;
       for (std::size_t axis = 0; axis < 3; ++axis)
         nudged.at(axis) = pair.residuals(poses.at(axis), pair.direction);
-      const CauchyLoss loss{ray_sigma * std::max(1.0, 20 * std::pow(0.6, iteration))};
+      const registration::CauchyLoss loss{ray_sigma * std::max(1.0, 20 * std::pow(0.6, iteration))};
       for (std::size_t i = 0; i < residuals.size(); ++i) {
         const Vector3 J =
             (Vector3(nudged[0][i], nudged[1][i], nudged[2][i]).array() - residuals[i]) / nudge;
@@ -122,8 +124,8 @@ void fit_gyro_bias(const Stretch& stretch, std::vector<FramePair>& pairs, NavSta
 }
 
 /// The velocity and the tilt that move the camera along the pairs' directions at a mean speed.
-NavState guess_at_speed(const Stretch& stretch, const std::vector<FramePair>& pairs, NavState state,
-                        double speed) {
+inertial::NavState guess_at_speed(const Stretch& stretch, const std::vector<FramePair>& pairs,
+                                  inertial::NavState state, double speed) {
   const std::vector<SE3> drifting = stretch.poses(state);
   const Vector3& lever = stretch.frames[0]->T_imu_cameras[0].translation();
   // The unknowns are the velocity, and what must be added to gravity.
@@ -147,7 +149,7 @@ NavState guess_at_speed(const Stretch& stretch, const std::vector<FramePair>& pa
   const Vector6 free = H.llt().solve(g);
   const Vector6 give = H.llt().solve(along);
   const Vector6 x = free + (to_go - along.dot(free)) / along.dot(give) * give;
-  const Quaternion levelling = level_by(-(world_gravity + x.tail<3>()));
+  const Quaternion levelling = level_by(-(inertial::world_gravity + x.tail<3>()));
   state.rotation = levelling * state.rotation;
   state.velocity = levelling * x.head<3>();
   return state;
@@ -155,14 +157,15 @@ NavState guess_at_speed(const Stretch& stretch, const std::vector<FramePair>& pa
 
 /// The normal equations of all tracks over the first state, with the points eliminated.
 struct Bundle {
-  NavState state;
+  inertial::NavState state;
   double cost = 0;
   double median_px = 0;
-  NavState::Matrix H = NavState::Matrix::Zero();
-  NavState::Error g = NavState::Error::Zero();
+  inertial::NavState::Matrix H = inertial::NavState::Matrix::Zero();
+  inertial::NavState::Error g = inertial::NavState::Error::Zero();
   Eigen::MatrixXd poses_by_state{};
 
-  Bundle(const Stretch& stretch, NavState first, bool with_slopes) : state(std::move(first)) {
+  Bundle(const Stretch& stretch, inertial::NavState first, bool with_slopes)
+      : state(std::move(first)) {
     const std::vector<SE3> poses = stretch.poses(state);
     if (with_slopes) differentiate(stretch, poses);
     std::map<std::uint64_t, TrackFit> tracks;
@@ -171,7 +174,7 @@ struct Bundle {
         tracks[id].add({poses[static_cast<std::size_t>(i)], 6 * i, 6 * i + 3}, *frame, sighting);
       ++i;
     }
-    const CauchyLoss loss{start_sigma_px};
+    const registration::CauchyLoss loss{start_sigma_px};
     std::vector<double> errors;
     for (auto& [id, track] : tracks) {
       if (track.views() < 3) continue;
@@ -186,16 +189,17 @@ struct Bundle {
       H += loss.weight(squared) * J.transpose() * J;
       g += loss.weight(squared) * 0.1 * J.transpose() * constraint.residual;
     }
-    median_px = errors.size() >= 5 ? median(std::move(errors)) : HUGE_VAL;
+    median_px = errors.size() >= 5 ? registration::median(std::move(errors)) : HUGE_VAL;
     add_prior();
   }
 
   void differentiate(const Stretch& stretch, const std::vector<SE3>& poses) {
     constexpr double nudge = 1e-6;
-    poses_by_state.setZero(6 * std::ssize(poses), NavState::size);
-    for (int column = NavState::velocity_at; column < NavState::size; ++column) {
+    poses_by_state.setZero(6 * std::ssize(poses), inertial::NavState::size);
+    for (int column = inertial::NavState::velocity_at; column < inertial::NavState::size;
+         ++column) {
       const std::vector<SE3> moved =
-          stretch.poses(state.corrected(nudge * NavState::Error::Unit(column)));
+          stretch.poses(state.corrected(nudge * inertial::NavState::Error::Unit(column)));
       for (std::size_t i = 0; i < poses.size(); ++i) {
         poses_by_state.block<6, 1>(static_cast<Eigen::Index>(6 * i), column)
             << (moved[i].translation() - poses[i].translation()) / nudge,
@@ -205,16 +209,16 @@ struct Bundle {
   }
 
   /// The position and the heading are ours to choose.
-  static NavState::Error prior_sigmas() {
-    NavState::Error sigmas;
+  static inertial::NavState::Error prior_sigmas() {
+    inertial::NavState::Error sigmas;
     sigmas << Vector3::Constant(1e-4), Vector3::Constant(fastest_speed / 3), 1, 1, 1e-5,
         Vector3::Constant(accel_bias_sigma), Vector3::Constant(gyro_bias_sigma);
     return sigmas;
   }
 
   void add_prior() {
-    const NavState::Error sigmas = prior_sigmas();
-    NavState::Error offset;
+    const inertial::NavState::Error sigmas = prior_sigmas();
+    inertial::NavState::Error offset;
     offset << Vector3::Zero(), state.velocity, Vector3::Zero(), state.accel_bias, state.gyro_bias;
     H.diagonal() += sigmas.cwiseAbs2().cwiseInverse();
     g -= offset.cwiseQuotient(sigmas.cwiseAbs2());
@@ -222,10 +226,10 @@ struct Bundle {
   }
 };
 
-Bundle adjust(const Stretch& stretch, const NavState& guess) {
+Bundle adjust(const Stretch& stretch, const inertial::NavState& guess) {
   Bundle best(stretch, guess, true);
   for (int iteration = 0; iteration < 15; ++iteration) {
-    NavState::Error step = best.H.llt().solve(best.g);
+    inertial::NavState::Error step = best.H.llt().solve(best.g);
     const double expected_gain = step.dot(best.g);
     int halvings = 0;
     for (; halvings < 5 && !(Bundle(stretch, best.state.corrected(step), false).cost < best.cost);
@@ -241,24 +245,24 @@ Bundle adjust(const Stretch& stretch, const NavState& guess) {
 }  // namespace
 
 std::optional<MovingStart> start_in_motion(const std::vector<const FeatureFrame*>& frames,
-                                           const ImuBuffer& imu) {
+                                           const inertial::ImuBuffer& imu) {
   Stretch stretch{frames, {}};
   for (std::size_t i = 1; i < frames.size(); ++i) {
     stretch.steps.push_back(imu.steps(frames[i - 1]->stamp_ns, frames[i]->stamp_ns));
-    if (std::ranges::any_of(stretch.steps.back(), &ImuStep::is_gap)) return std::nullopt;
+    if (std::ranges::any_of(stretch.steps.back(), &inertial::ImuStep::is_gap)) return std::nullopt;
   }
   std::vector<FramePair> pairs = pair_frames(stretch);
   if (pairs.size() < 2) return std::nullopt;
-  NavState state;
+  inertial::NavState state;
   fit_gyro_bias(stretch, pairs, state);
   // On average the body does not accelerate much, so what it gained in velocity is the push against
   // gravity.
-  NavState last = state;
-  for (const std::vector<ImuStep>& between : stretch.steps) {
-    for (const ImuStep& step : between) last = last.after(step);
+  inertial::NavState last = state;
+  for (const std::vector<inertial::ImuStep>& between : stretch.steps) {
+    for (const inertial::ImuStep& step : between) last = last.after(step);
   }
   const double seconds = stretch.time(frames.size() - 1);
-  state.rotation = level_by(last.velocity - seconds * world_gravity);
+  state.rotation = level_by(last.velocity - seconds * inertial::world_gravity);
   for (FramePair& pair : pairs) pair.direction = state.rotation * pair.direction;
 
   std::optional<Bundle> best;
@@ -271,18 +275,22 @@ std::optional<MovingStart> start_in_motion(const std::vector<const FeatureFrame*
   const Bundle fitted = adjust(stretch, best->state);
   if (!(fitted.median_px < 2 * start_sigma_px)) return std::nullopt;
 
-  const NavState::Matrix covariance = fitted.H.llt().solve(NavState::Matrix::Identity());
+  const inertial::NavState::Matrix covariance =
+      fitted.H.llt().solve(inertial::NavState::Matrix::Identity());
   const std::vector<SE3> poses = stretch.poses(fitted.state);
   const auto farthest = std::ranges::max_element(
       poses, {}, [](const SE3& pose) { return pose.translation().norm(); });
   const Vector3& way = farthest->translation();
-  const NavState::Error scale_by_state =
+  const inertial::NavState::Error scale_by_state =
       fitted.poses_by_state.middleRows<3>(6 * (farthest - poses.begin())).transpose() * way /
       way.squaredNorm();
   // The filter goes over the same frames again, so most of what they tell is taken back.
-  const NavState::Matrix prior = Bundle::prior_sigmas().cwiseAbs2().cwiseInverse().asDiagonal();
-  const NavState::Matrix widened =
-      NavState::Matrix(prior + (fitted.H - prior) / 10).llt().solve(NavState::Matrix::Identity());
+  const inertial::NavState::Matrix prior =
+      Bundle::prior_sigmas().cwiseAbs2().cwiseInverse().asDiagonal();
+  const inertial::NavState::Matrix widened =
+      inertial::NavState::Matrix(prior + (fitted.H - prior) / 10)
+          .llt()
+          .solve(inertial::NavState::Matrix::Identity());
   return MovingStart{{frames[0]->stamp_ns, fitted.state, widened},
                      std::sqrt(scale_by_state.dot(covariance * scale_by_state))};
 }

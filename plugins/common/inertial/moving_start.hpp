@@ -17,6 +17,6 @@ struct MovingStart {
 /// the tilt and the biases. A bundle adjustment finds those eleven. Nothing if no state fits the
 /// frames.
 std::optional<MovingStart> start_in_motion(const std::vector<const FeatureFrame*>& frames,
-                                           const ImuBuffer& imu);
+                                           const inertial::ImuBuffer& imu);
 
 }  // namespace plait

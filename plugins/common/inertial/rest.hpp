@@ -4,8 +4,9 @@
 #include <deque>
 #include <optional>
 
+#include <plait/inertial/imu_buffer.hpp>
+
 #include "plugins/common/inertial/filter.hpp"
-#include "plugins/common/inertial/imu_buffer.hpp"
 #include "plugins/common/inertial/sightings.hpp"
 
 namespace plait {
@@ -13,8 +14,8 @@ namespace plait {
 /// A state to begin a filter with.
 struct Start {
   Stamp stamp_ns = 0;
-  NavState state;
-  NavState::Matrix covariance;
+  inertial::NavState state;
+  inertial::NavState::Matrix covariance;
   bool is_at_rest = false;
 };
 
@@ -28,13 +29,13 @@ Quaternion level_by(const Vector3& force);
 /// The samples of this long before a stamp, if their mean stays the same throughout. Rotors may
 /// shake.
 inline constexpr Stamp steady_span_ns = 2'000'000'000;
-std::optional<ImuStatistics> steady_until(const ImuBuffer& imu, Stamp stamp_ns);
+std::optional<inertial::ImuStatistics> steady_until(const inertial::ImuBuffer& imu, Stamp stamp_ns);
 
 /// Coarse alignment: the gyro's bias is its mean, and the mean force points up.
-Start align_at_rest(Stamp stamp_ns, const ImuStatistics& samples);
+Start align_at_rest(Stamp stamp_ns, const inertial::ImuStatistics& samples);
 
 /// That the velocity is zero, and that the gyro's samples are its bias.
-Measurement measure_rest(const InertialFilter& filter, const ImuStatistics& samples);
+Measurement measure_rest(const InertialFilter& filter, const inertial::ImuStatistics& samples);
 
 /// Whether the images have stayed the same for a while.
 class StillImages {
@@ -53,11 +54,11 @@ class FirstRest {
  public:
   explicit FirstRest(Stamp since_ns) : until_ns_(since_ns) {}
 
-  bool lasts(const ImuBuffer& imu, Stamp stamp_ns);
+  bool lasts(const inertial::ImuBuffer& imu, Stamp stamp_ns);
 
  private:
   Stamp until_ns_;
-  ImuStatistics so_far_;
+  inertial::ImuStatistics so_far_;
   bool has_ended_ = false;
 };
 

@@ -1,6 +1,6 @@
 #include "plugins/common/inertial/sightings.hpp"
 
-#include "plugins/common/registration/statistics.hpp"
+#include <plait/registration/statistics.hpp>
 
 namespace plait {
 
@@ -48,7 +48,7 @@ std::optional<double> median_flow(const FeatureFrame& a, const FeatureFrame& b,
           earlier->second.left.residual(turn * later.left.at_unit_depth(), unused).norm());
   }
   const bool shares_enough = flows.size() >= std::max<std::size_t>(3, a.sightings.size() / 2);
-  return shares_enough ? std::optional(median(std::move(flows))) : std::nullopt;
+  return shares_enough ? std::optional(registration::median(std::move(flows))) : std::nullopt;
 }
 
 void PixelNoise::declare(Declaration& node) {

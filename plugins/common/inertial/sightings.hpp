@@ -51,10 +51,18 @@ class PixelNoise {
 
   /// Takes one residual along one axis, or the root mean square of several. Follows their median.
   void add(double residual_px) {
-    measured_px_ = std::min(measured_px_ * (residual_px > measured_px_ ? 1.005 : 1 / 1.005), 1.5);
+    measured_px_ =
+        std::min(measured_px_ * (residual_px > measured_px_ ? 1.005 : 1 / 1.005), max_px);
+    misfit_share_ += ((residual_px > max_px ? 1 : 0) - misfit_share_) / 50;
   }
 
+  /// Of the last 50 residuals or so, the share that no tracker's noise explains.
+  double misfit_share() const { return misfit_share_; }
+
  private:
+  static constexpr double max_px = 1.5;
+
+  double misfit_share_ = 0;
   double fixed_px_ = 0;
   double inflation_ = 3;
   double measured_px_ = 0.3;

@@ -17,11 +17,11 @@ void Starter::forget_before(Stamp stamp_ns) {
   while (frames_.size() > 1 && frames_[1].stamp_ns <= stamp_ns) frames_.pop_front();
 }
 
-std::optional<Start> Starter::add(const FeatureFrame& frame, const ImuBuffer& imu) {
+std::optional<Start> Starter::add(const FeatureFrame& frame, const inertial::ImuBuffer& imu) {
   const Stamp now_ns = frame.stamp_ns;
   frames_.push_back(frame);
   forget_before(now_ns - std::max(patience_ns_, StillImages::span_ns));
-  const ImuStatistics samples = imu.statistics(now_ns - StillImages::span_ns, now_ns);
+  const inertial::ImuStatistics samples = imu.statistics(now_ns - StillImages::span_ns, now_ns);
   if (still_.add(frame) && samples.count() > 1) {
     forget_before(now_ns - StillImages::span_ns);
     return align_at_rest(frames_.front().stamp_ns, samples);
@@ -30,8 +30,9 @@ std::optional<Start> Starter::add(const FeatureFrame& frame, const ImuBuffer& im
   if (const auto steady =
           frames_.size() == 2 ? steady_until(imu, frames_[0].stamp_ns) : std::nullopt) {
     const Start start = align_at_rest(frames_[0].stamp_ns, *steady);
-    NavState shaken = start.state;
-    for (const ImuStep& step : imu.steps(start.stamp_ns, now_ns)) shaken = shaken.after(step);
+    inertial::NavState shaken = start.state;
+    for (const inertial::ImuStep& step : imu.steps(start.stamp_ns, now_ns))
+      shaken = shaken.after(step);
     const Quaternion turn = start.state.rotation.conjugate() * shaken.rotation;
     if (median_flow(frames_[0], frame, turn).value_or(HUGE_VAL) < still_step_px) return start;
   }

@@ -14,7 +14,7 @@ class Starter {
   explicit Starter(double patience = 0) : patience_ns_(to_nanoseconds(patience)) {}
 
   /// The start is at the first of `frames()`.
-  std::optional<Start> add(const FeatureFrame& frame, const ImuBuffer& imu);
+  std::optional<Start> add(const FeatureFrame& frame, const inertial::ImuBuffer& imu);
 
   const std::deque<FeatureFrame>& frames() const { return frames_; }
 

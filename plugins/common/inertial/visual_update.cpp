@@ -4,6 +4,8 @@ namespace plait {
 namespace {
 
 constexpr double landmark_depth_spread = 0.05;
+/// A track whose depth is known worse may as well be at infinity, where it fits any translation.
+constexpr double parallax_depth_spread = 0.5;
 constexpr std::size_t landmark_views = 4;
 constexpr Stamp longest_keyframe_ns = 500'000'000;
 
@@ -87,6 +89,8 @@ void VisualUpdate::use_tracks(InertialFilter& filter, const FeatureFrame& frame,
     }
     measurements.push_back(std::move(split.constraint));
     ++counts.constraints;
+    if (track.depth_spread(sigma) < landmark_depth_spread) ++counts.with_depth;
+    if (track.depth_spread(sigma) < parallax_depth_spread) ++counts.with_parallax;
   }
 }
 

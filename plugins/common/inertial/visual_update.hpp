@@ -26,6 +26,8 @@ class VisualUpdate {
   struct Counts {
     std::size_t landmarks = 0;  ///< Those that were measured.
     std::size_t constraints = 0;
+    std::size_t with_parallax = 0;  ///< Those of the constraints that tell of the translation.
+    std::size_t with_depth = 0;     ///< Those whose depth is known well enough for a landmark.
     std::size_t rejected = 0;
   };
 
@@ -43,6 +45,7 @@ class VisualUpdate {
   /// For a camera that has fallen silent.
   void forget() { *this = VisualUpdate(options_); }
 
+  const PixelNoise& noise() const { return options_.noise; }
   double pixel_sigma() const { return options_.noise.sigma(); }
 
  private:

@@ -50,6 +50,16 @@ void TopView::add(std::span<const Point> points, const SE3& T_world_sensor) {
   last_sensor_ = to;
 }
 
+void TopView::add_sample(std::span<const Point> points, const SE3& T_world_sensor) {
+  constexpr std::size_t enough_points = 3000;
+  const std::size_t step = points.size() / enough_points + 1;
+  ++sample_count_;
+  std::vector<Point> sample;
+  for (std::size_t i = sample_count_ % step; i < points.size(); i += step)
+    sample.push_back(points[i]);
+  add(sample, T_world_sensor);
+}
+
 TopView::Cell& TopView::cell_at(const Vector3& point) {
   while (true) {
     const Vector2 at = (point.head<2>() - corner_) / cell_size_;

@@ -20,6 +20,9 @@ class TopView {
   /// Leaves out what is well above the sensor, so that no ceiling or tree hides the ground.
   void add(std::span<const Point> points, const SE3& T_world_sensor);
 
+  /// As `add`, with only as many of the points as a picture needs, and other ones each time.
+  void add_sample(std::span<const Point> points, const SE3& T_world_sensor);
+
   /// Puts it into the report. The ground is pale, what stands on it is dark, and the sensor's way
   /// is blue.
   void show(const Context& context) const;
@@ -46,6 +49,7 @@ class TopView {
   std::vector<Cell> cells_;
   Eigen::AlignedBox2i used_;
   std::optional<Vector3> last_sensor_;
+  std::size_t sample_count_ = 0;
 };
 
 }  // namespace plait

@@ -2,12 +2,16 @@
 
 #include <fmt/format.h>
 
+#include <plait/cloud/lanes.hpp>
 #include <plait/io/suggest.hpp>
-
-#include "plugins/common/cloud/lanes.hpp"
 
 namespace plait {
 namespace {
+
+// In seconds. No sweep lasts over 2 s, and hardly any under 2 ms. Most LiDARs sweep at 4 to 50 Hz.
+constexpr double longest_sweep = 2;
+constexpr double longest_usual_sweep = 0.3;
+constexpr double shortest_usual_sweep = 0.02;
 
 std::array<const PointField*, 3> find_axes(const PointRecords& records) {
   const std::array axes{find_field(records, {"x"}), find_field(records, {"y"}),
@@ -76,6 +80,31 @@ std::optional<Stamp> PointDecoder::first_date(const PointRecords& records) {
   return units > 0 ? std::optional(to_nanoseconds(times.least() / units)) : std::nullopt;
 }
 
+/// Returns the units per second. Each cloud votes for the coarsest unit in which it is a sweep, so
+/// one corrupt cloud does not change the unit for the rest. A cloud that then lasts as long as
+/// a usual sweep has ten votes.
+double PointDecoder::choose_time_unit(double span, Stamp stamp_ns) {
+  std::size_t vote = 0;
+  while (vote + 1 < time_unit_votes_.size() && span > longest_sweep * std::pow(1000, vote)) ++vote;
+  // The span of a packet of 1 ms also passes for 1 s, but the stamps then follow far faster.
+  const double interval_s =
+      to_seconds(saturating_subtract(stamp_ns, previous_ns_.value_or(stamp_start)));
+  previous_ns_ = stamp_ns;
+  const double coarse_s = span / std::pow(1000, vote);
+  if (vote + 1 < time_unit_votes_.size() && coarse_s > longest_usual_sweep && interval_s > 0 &&
+      coarse_s > 100 * interval_s)
+    ++vote;
+  const double span_s = span / std::pow(1000, vote);
+  const bool is_usual_sweep = span_s > shortest_usual_sweep && span_s < longest_usual_sweep;
+  time_unit_votes_.at(vote) += is_usual_sweep ? 10 : 1;
+  return std::pow(1000, std::ranges::max_element(time_unit_votes_) - time_unit_votes_.begin());
+}
+
+std::string PointDecoder::origin_warning() const {
+  return fmt::format("{}: to keep their precision, points are taken from ({}, {}, {})", name_,
+                     origin().x(), origin().y(), origin().z());
+}
+
 std::optional<PointDecoder::Clock> PointDecoder::infer_clock(const PointTimes& raw,
                                                              std::size_t count, Stamp stamp_ns) {
   if (!(raw.least() < raw.most())) {
@@ -86,12 +115,20 @@ std::optional<PointDecoder::Clock> PointDecoder::infer_clock(const PointTimes& r
     }
     return std::nullopt;
   }
-  // No sweep lasts over 2 s, and hardly any under 2 ms.
-  constexpr double longest_sweep = 2;
-  while (units_per_second_ < 1e9 && raw.most() - raw.least() > longest_sweep * units_per_second_)
-    units_per_second_ *= 1000;
+  const double span = raw.most() - raw.least();
   const double date_units = raw.date_units_per_second();
-  const double units = date_units > 0 ? date_units : units_per_second_;
+  const double units = date_units > 0 ? date_units : choose_time_unit(span, stamp_ns);
+  // Such times are corrupt, and deskewing by them would smear the scan over metres.
+  if (span > longest_sweep * units ||
+      (usual_span_s_ && span / units > std::max(5 * *usual_span_s_, longest_usual_sweep))) {
+    ++bad_time_count_;
+    context_->set_result("lidar_bad_point_times", std::to_string(bad_time_count_));
+    context_->warn(
+        fmt::format("{}: a scan's point times in '{}' span far more than a sweep, and are not used",
+                    name_, raw.name()));
+    return std::nullopt;
+  }
+  usual_span_s_ = span / units;
   const double stamp = to_seconds(stamp_ns) * units;
   double zero = 0;
   const char* counted_from = "the scan's stamp";
@@ -100,11 +137,6 @@ std::optional<PointDecoder::Clock> PointDecoder::infer_clock(const PointTimes& r
     zero = shares_clock ? stamp : raw.least();
     counted_from = shares_clock ? "the start of the stamps' clock"
                                 : "another clock's start, so the first point gets the scan's stamp";
-  }
-  if (raw.most() - raw.least() > 10 * units) {
-    notes_.warn(fmt::format("{}: the point times in '{}' span more than any scan, and are not used",
-                            name_, raw.name()));
-    return std::nullopt;
   }
   constexpr std::array unit_names{"s", "ms", "us", "ns"};
   notes_.info(fmt::format(
@@ -137,11 +169,8 @@ void PointDecoder::read_points(const PointRecords& records, const Axes& axes, Po
     const Vector3 point(columns[0][i], columns[1][i], columns[2][i]);
     const bool is_valid = point.allFinite() && !point.isZero(0);
     if (is_valid && !origin_) {
-      constexpr double far = 1e4;
+      const double far = unit_ == LengthUnit::m ? 1e4 : 1e7;
       origin_ = point.norm() > far ? Vector3(point.array().round()) : Vector3::Zero();
-      if (point.norm() > far)
-        notes_.warn(fmt::format("{}: to keep their precision, points are taken from ({}, {}, {})",
-                                name_, origin_->x(), origin_->y(), origin_->z()));
     }
     points[i] = is_valid ? Point((point - *origin_).cwiseMin(1e30).cwiseMax(-1e30).cast<float>())
                          : Point::Zero();
@@ -186,6 +215,10 @@ Ref<Cloud> PointDecoder::decode(const PointRecords& records, std::optional<Stamp
     kept += keep_returns(*cloud, {kept, block.count});
   });
   shorten(cloud->points, kept);
+  if (stamp_ns && !origin().isZero(0)) notes_.warn(origin_warning());
+  if (unit_ != LengthUnit::m) {
+    for (Point& point : cloud->points) point *= unit_ == LengthUnit::cm ? 0.01F : 0.001F;
+  }
   shorten(cloud->intensities, kept);
   shorten(cloud->rings, kept);
   const std::optional<Clock> clock = stamp_ns ? infer_clock(times, count, *stamp_ns) : std::nullopt;

@@ -1,32 +1,33 @@
 #include "plugins/common/source/point_times.hpp"
 
-#include "plugins/common/cloud/lanes.hpp"
+#include <plait/cloud/lanes.hpp>
 
 namespace plait {
 namespace {
 
 /// Takes in the finite times, and tells whether all are.
 PLAIT_KERNEL bool widen(float& least, float& most, std::span<const float> times) {
-  Lanes lows = Lanes{} + least;
-  Lanes highs = Lanes{} + most;
-  Lanes flaws{};
-  for (std::size_t i = 0; i < times.size(); i += lane_count) {
-    Lanes time = Lanes{} + times[i];
-    if (i + lane_count <= times.size())
-      time = lanes_at(&times[i]);
+  cloud::Lanes lows = cloud::Lanes{} + least;
+  cloud::Lanes highs = cloud::Lanes{} + most;
+  cloud::Lanes flaws{};
+  for (std::size_t i = 0; i < times.size(); i += cloud::lane_count) {
+    cloud::Lanes time = cloud::Lanes{} + times[i];
+    if (i + cloud::lane_count <= times.size())
+      time = cloud::lanes_at(&times[i]);
     else
       std::memcpy(&time, &times[i], (times.size() - i) * sizeof(float));
-    const Lanes flaw = time * 0;  // NaN unless it is finite, and a NaN loses each comparison.
+    const cloud::Lanes flaw =
+        time * 0;  // NaN unless it is finite, and a NaN loses each comparison.
     time += flaw;
     flaws += flaw;
     lows = time < lows ? time : lows;
     highs = time > highs ? time : highs;
   }
-  for (int lane = 0; lane < lane_count; ++lane) {
+  for (int lane = 0; lane < cloud::lane_count; ++lane) {
     least = std::min(least, lows[lane]);
     most = std::max(most, highs[lane]);
   }
-  return sum_of(flaws) == 0;
+  return cloud::sum_of(flaws) == 0;
 }
 
 PLAIT_KERNEL void rescale(std::span<float> times, float least, float most, double shift,

@@ -21,8 +21,8 @@ MatrixXd jacobian_of(const Factor& factor, std::array<ChainState, 2> states,
   for (int column = 0; column < J.cols(); ++column) {
     const int part = column % state_size / 3 * 3;
     const bool is_used =
-        factor.uses == Factor::Uses::all || part == NavState::position_at ||
-        part == NavState::attitude_at ||
+        factor.uses == Factor::Uses::all || part == inertial::NavState::position_at ||
+        part == inertial::NavState::attitude_at ||
         (factor.uses == Factor::Uses::poses_and_scales && part == ChainState::scales_at);
     if (!is_used) continue;
     ChainState& state = states.at(static_cast<std::size_t>(column / state_size));
@@ -71,10 +71,10 @@ MatrixXd definite_inverse(const MatrixXd& matrix) {
 }
 
 /// From a state's error to xi of its pose.
-MatrixXd pose_rows(const NavState& state) {
+MatrixXd pose_rows(const inertial::NavState& state) {
   MatrixXd rows = MatrixXd::Zero(6, state_size);
-  rows.block<3, 3>(0, NavState::position_at) = rows.block<3, 3>(3, NavState::attitude_at) =
-      state.rotation.conjugate().toRotationMatrix();
+  rows.block<3, 3>(0, inertial::NavState::position_at) = rows.block<3, 3>(
+      3, inertial::NavState::attitude_at) = state.rotation.conjugate().toRotationMatrix();
   return rows;
 }
 
@@ -121,7 +121,7 @@ MatrixXd carried(const MatrixXd& J, const MatrixXd& covariance) {
 }  // namespace
 
 ChainState ChainState::corrected(const Error& error) const {
-  return {nav.corrected(error.head<NavState::size>()), wheel_scales + error.tail<2>()};
+  return {nav.corrected(error.head<inertial::NavState::size>()), wheel_scales + error.tail<2>()};
 }
 
 ChainState::Error ChainState::minus(const ChainState& other) const {
@@ -192,7 +192,7 @@ std::vector<Chain::Smoothed> Chain::solve(Stamp until_ns) {
   std::vector<Smoothed> smoothed;
   std::size_t kept = 0;
   for (std::size_t i = links_.size(); i-- > (has_returned_first_ ? 1 : 0);) {
-    const NavState& state = links_[i].state.nav;
+    const inertial::NavState& state = links_[i].state.nav;
     if (links_[i].stamp_ns <= until_ns) {
       kept = std::max(kept, i);
       smoothed.push_back({links_[i].stamp_ns,
@@ -202,7 +202,7 @@ std::vector<Chain::Smoothed> Chain::solve(Stamp until_ns) {
     }
     if (i == 0) break;
     if (links_[i].stamp_ns <= until_ns) {
-      const NavState& before = links_[i - 1].state.nav;
+      const inertial::NavState& before = links_[i - 1].state.nav;
       const SE3 motion = before.pose().inverse() * state.pose();
       const MatrixXd by_before = MatrixXd(-motion.inverse().adjoint()) * pose_rows(before);
       smoothed.back().motion = {
@@ -228,7 +228,8 @@ void Chain::move_world(const SE3& T_new_old, const Vector3& centre,
   for (Link& link : links_) link.state.nav.move_world(T_new_old);
   prior_mean_.nav.move_world(T_new_old);
   MatrixXd turn = MatrixXd::Identity(state_size, state_size);
-  for (const int part : {NavState::position_at, NavState::velocity_at, NavState::attitude_at})
+  for (const int part : {inertial::NavState::position_at, inertial::NavState::velocity_at,
+                         inertial::NavState::attitude_at})
     turn.block<3, 3>(part, part) = T_new_old.rotation_matrix();
   MatrixXd by_world = MatrixXd::Zero(state_size, 4);
   by_world.topLeftCorner<3, 3>().setIdentity();

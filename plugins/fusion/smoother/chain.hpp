@@ -5,18 +5,18 @@
 #include <string>
 #include <vector>
 
-#include "plugins/common/inertial/strapdown.hpp"
+#include <plait/inertial/strapdown.hpp>
 
 namespace plait::fusion {
 
 /// An IMU's state, and by how much the wheels' speed and rate of turn are to be multiplied.
 struct ChainState {
-  static constexpr int scales_at = NavState::size;
-  static constexpr int size = NavState::size + 2;
+  static constexpr int scales_at = inertial::NavState::size;
+  static constexpr int size = inertial::NavState::size + 2;
   using Error = Eigen::Matrix<double, size, 1>;
   using Matrix = Eigen::Matrix<double, size, size>;
 
-  NavState nav;
+  inertial::NavState nav;
   Vector2 wheel_scales = Vector2::Ones();
 
   ChainState corrected(const Error& error) const;

@@ -16,10 +16,11 @@ Eigen::MatrixXd whitener_of(const Eigen::MatrixXd& covariance) {
 }
 
 Factor coasting_factor(double seconds, const ImuNoise& noise) {
-  const NavState::Matrix walk = process_noise({.seconds = seconds, .is_gap = true}, noise);
+  const inertial::NavState::Matrix walk =
+      inertial::process_noise({.seconds = seconds, .is_gap = true}, noise);
   ChainState::Error sigmas;
   sigmas << walk.diagonal().cwiseSqrt(), Vector2::Constant(wheel_scale_walk * std::sqrt(seconds));
-  sigmas.segment<3>(NavState::attitude_at) *= 10;  // It may be turning.
+  sigmas.segment<3>(inertial::NavState::attitude_at) *= 10;  // It may be turning.
   return {[=](const ChainState& a, const ChainState& b) -> Factor::Residual {
     ChainState::Error change = b.minus(a);
     change.head<6>() << b.nav.position - a.nav.position -
@@ -38,39 +39,41 @@ Vector3 antenna_miss(const PositionFix& fix, double share, const ChainState& a,
 
 }  // namespace
 
-Factor inertial_factor(std::span<const ImuStep> steps, const NavState& guess,
+Factor inertial_factor(std::span<const inertial::ImuStep> steps, const inertial::NavState& guess,
                        const ImuNoise& noise) {
   double seconds = 0;
-  for (const ImuStep& step : steps) seconds += step.seconds;
-  if (std::ranges::any_of(steps, &ImuStep::is_gap)) return coasting_factor(seconds, noise);
+  for (const inertial::ImuStep& step : steps) seconds += step.seconds;
+  if (std::ranges::any_of(steps, &inertial::ImuStep::is_gap))
+    return coasting_factor(seconds, noise);
 
   // From rest at the origin. Without its fall, that is the change in the first state's frame.
-  NavState change{.accel_bias = guess.accel_bias, .gyro_bias = guess.gyro_bias};
-  NavState::Matrix transition = NavState::Matrix::Identity();
-  NavState::Matrix covariance = 1e-14 * NavState::Matrix::Identity();
-  for (const ImuStep& step : steps) {
-    NavState::Matrix F;
+  inertial::NavState change{.accel_bias = guess.accel_bias, .gyro_bias = guess.gyro_bias};
+  inertial::NavState::Matrix transition = inertial::NavState::Matrix::Identity();
+  inertial::NavState::Matrix covariance = 1e-14 * inertial::NavState::Matrix::Identity();
+  for (const inertial::ImuStep& step : steps) {
+    inertial::NavState::Matrix F;
     change = change.after(step, &F);
-    covariance = F * covariance * F.transpose() + process_noise(step, noise);
+    covariance = F * covariance * F.transpose() + inertial::process_noise(step, noise);
     transition = F * transition;
   }
-  const Vector3 fall = seconds * world_gravity;
+  const Vector3 fall = seconds * inertial::world_gravity;
   change.position -= seconds / 2 * fall;
   change.velocity -= fall;
-  const NavState::Matrix white = whitener_of(covariance);
-  const Eigen::Matrix<double, NavState::size, 6> by_biases = transition.rightCols<6>();
+  const inertial::NavState::Matrix white = whitener_of(covariance);
+  const Eigen::Matrix<double, inertial::NavState::size, 6> by_biases = transition.rightCols<6>();
   return {[=](const ChainState& a, const ChainState& b) {
     const Vector6 biases =
         (Vector6() << a.nav.accel_bias - change.accel_bias, a.nav.gyro_bias - change.gyro_bias)
             .finished();
     const Quaternion R = a.nav.rotation.conjugate();
-    const NavState seen{
+    const inertial::NavState seen{
         R * (b.nav.position - a.nav.position - seconds * (a.nav.velocity + fall / 2)),
         R * (b.nav.velocity - a.nav.velocity - fall), R * b.nav.rotation, b.nav.accel_bias,
         b.nav.gyro_bias};
     ChainState::Error miss = ChainState{seen, b.wheel_scales}.minus(
         {change.corrected(by_biases * biases), a.wheel_scales});
-    miss.head<NavState::size>() = white.lazyProduct(miss.head<NavState::size>()).eval();
+    miss.head<inertial::NavState::size>() =
+        white.lazyProduct(miss.head<inertial::NavState::size>()).eval();
     miss.tail<2>() /= wheel_scale_walk * std::sqrt(seconds);
     return Factor::Residual(miss);
   }};

@@ -9,7 +9,7 @@ namespace plait::fusion {
 
 /// The preintegrated IMU of Forster et al., to first order in the biases. If it was silent for a
 /// step, the body is taken to keep its velocity. Also holds the slow walk of biases and scales.
-Factor inertial_factor(std::span<const ImuStep> steps, const NavState& guess,
+Factor inertial_factor(std::span<const inertial::ImuStep> steps, const inertial::NavState& guess,
                        const ImuNoise& noise);
 
 /// `motion` is of the IMU's frame.

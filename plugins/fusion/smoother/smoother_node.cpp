@@ -2,6 +2,7 @@
 
 #include "plugins/common/inertial/rest.hpp"
 #include "plugins/common/rig/rig_model.hpp"
+#include "plugins/fusion/covariance_intersection.hpp"
 
 namespace plait::fusion {
 namespace {
@@ -49,7 +50,7 @@ void SmootherNode::declare(Declaration& node) {
 void SmootherNode::start(Context& /*context*/) {
   for (std::size_t edge = 0; edge < motions_.edge_count(); ++edge)
     names_.push_back("odometry " + motions_.edge_name(edge));
-  aligner_.emplace(names_.size() + 1, to_nanoseconds(timeout_), Agility{});
+  aligner_.emplace(names_.size() + 1, to_nanoseconds(timeout_), registration::AccelerationNoise{});
   frame_ = GnssFrame(gnss_correlation_);
 }
 
@@ -110,13 +111,13 @@ void SmootherNode::extend_until(Stamp now_ns) {
 }
 
 void SmootherNode::begin(Stamp stamp_ns) {
-  const ImuStatistics samples =
+  const inertial::ImuStatistics samples =
       guard_.samples().statistics(stamp_ns - 3 * tick_period_ns, stamp_end);
   const ChainState state{{.rotation = level_by(samples.count() > 0 ? samples.force() : up_)}};
   ChainState::Error sigmas;
   sigmas << Vector3::Constant(1e-4), Vector3::Constant(20), 0.15, 0.15, 1e-5,
       Vector3::Constant(accel_bias_sigma), Vector3::Constant(0.02), 0.05, 0.2;
-  if (samples.count() == 0) sigmas.segment<2>(NavState::attitude_at).setConstant(0.05);
+  if (samples.count() == 0) sigmas.segment<2>(inertial::NavState::attitude_at).setConstant(0.05);
   chain_.emplace(solved_ns_ = stamp_ns, state, ChainState::Matrix(sigmas.cwiseAbs2().asDiagonal()));
 }
 
@@ -125,19 +126,21 @@ void SmootherNode::add_link(const MotionAligner::Interval& interval) {
   constexpr double rotation_per_length = 0.02;  // An odometry's error in rad, by that in m.
   const Stamp from_ns = chain_->last_ns();
   const double seconds = to_seconds(interval.end_ns - from_ns);
-  const std::vector<ImuStep> steps = guard_.samples().steps(from_ns, interval.end_ns);
+  const std::vector<inertial::ImuStep> steps = guard_.samples().steps(from_ns, interval.end_ns);
   guard_.samples().forget_before(from_ns);
   ChainState guess = chain_->last();
   std::vector<Factor> factors{inertial_factor(steps, guess.nav, guard_.noise())};
-  const bool has_imu = std::ranges::none_of(steps, &ImuStep::is_gap);
+  const bool has_imu = std::ranges::none_of(steps, &inertial::ImuStep::is_gap);
   if (has_imu || imu_fault_ != nullptr)
     faults_.note("IMU", interval.end_ns, has_imu ? nullptr : imu_fault_);
   if (!has_imu && is_in_enu_) factors.push_back(upright_factor(up_, seconds));
 
   std::optional<SE3> motion;
+  bool has_good_input = false;
   if (const std::optional<Wheel> wheel = mean_wheel(from_ns, interval.end_ns)) {
     factors.push_back(wheel_factor(*wheel, seconds, T_imu_wheel_));
     motion = wheel_motion(*wheel, seconds, T_imu_wheel_, guess);
+    has_good_input = true;
   }
   for (std::size_t i = names_.size(); i-- > 0;) {
     Estimate each = interval.motions[i].value_or(Estimate{.health = Health::lost});
@@ -151,19 +154,22 @@ void SmootherNode::add_link(const MotionAligner::Interval& interval) {
             .cwiseAbs2();
     factors.push_back(odometry_factor(each, names_[i]));
     motion = each.transform;
+    has_good_input = has_good_input || each.health == Health::good;
   }
+  if (!has_good_input || disagree_grossly(interval.motions)) doubtful_ns_.insert(interval.end_ns);
 
   // Once the velocity is known, the guess owes nothing to the odometries, so none can mislead it.
   const bool is_settled =
-      chain_->last_covariance().block<3, 3>(NavState::velocity_at, NavState::velocity_at).trace() <
-      1;
+      chain_->last_covariance()
+          .block<3, 3>(inertial::NavState::velocity_at, inertial::NavState::velocity_at)
+          .trace() < 1;
   if (motion && !(has_imu && is_settled)) {
     const SE3 pose = guess.nav.pose() * *motion;
     guess.nav.velocity = (pose.translation() - guess.nav.position) / seconds;
     std::tie(guess.nav.position, guess.nav.rotation) =
         std::pair(pose.translation(), pose.rotation());
   } else {
-    for (const ImuStep& step : steps) guess.nav = guess.nav.after(step);
+    for (const inertial::ImuStep& step : steps) guess.nav = guess.nav.after(step);
   }
   // Even a robust loss would let many wild measurements in a row pull the IMU off.
   std::erase_if(factors, [&](const Factor& factor) {
@@ -245,6 +251,8 @@ void SmootherNode::enter_enu(const GnssFrame::Alignment& alignment, ChainState& 
 }
 
 void SmootherNode::release(const Context& context, Stamp until_ns) {
+  // After this long on an IMU alone, the pose may be off by a metre.
+  constexpr Stamp max_dead_reckoning_ns = 2'000'000'000;
   solved_ns_ = chain_->last_ns();
   for (Chain::Smoothed& state : chain_->solve(until_ns)) {
     bool is_measured = !released_ns_;
@@ -253,7 +261,11 @@ void SmootherNode::release(const Context& context, Stamp until_ns) {
       is_measured = is_measured || fits;
     }
     faults_.review(context, state.stamp_ns);
-    state.motion.health = state.pose.health = is_measured ? Health::good : Health::degraded;
+    if (is_measured) measured_ns_ = state.stamp_ns;
+    const bool is_doubtful = doubtful_ns_.erase(state.stamp_ns) > 0;
+    state.pose.health = is_measured && !is_doubtful ? Health::good : Health::degraded;
+    if (state.stamp_ns - measured_ns_ > max_dead_reckoning_ns) state.pose.health = Health::lost;
+    state.motion.health = state.pose.health;
     plot_health(context, state.stamp_ns, state.pose.health);
     const Stamp before_ns = std::exchange(released_ns_, state.stamp_ns).value_or(state.stamp_ns);
     motion_.emit(state.stamp_ns, Motion(before_ns, change_frame(T_body_imu_, state.motion)));

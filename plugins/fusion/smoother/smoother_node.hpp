@@ -2,6 +2,7 @@
 
 #include <deque>
 #include <optional>
+#include <set>
 
 #include <plait/plait.hpp>
 
@@ -62,6 +63,8 @@ class SmootherNode {
   std::optional<Chain> chain_;
   Stamp solved_ns_ = 0;
   std::optional<Stamp> released_ns_;
+  Stamp measured_ns_ = 0;        ///< Of the last state that a sensor other than the IMU fitted.
+  std::set<Stamp> doubtful_ns_;  ///< The states that no `good` input backs, or that inputs dispute.
   bool has_odometry_ = false;
   bool is_in_enu_ = false;
   std::optional<Stamp> refused_since_ns_;        ///< Of the fixes that fail the gate.

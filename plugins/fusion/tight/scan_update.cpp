@@ -7,6 +7,8 @@ namespace {
 
 /// After so many scans that do not fit the map, it is the map that goes.
 constexpr int most_misfits = 3;
+/// The node keeps the IMU's samples for a start only this far back.
+constexpr Stamp max_start_interval_ns = 2'500'000'000;
 /// A chi-squared of six degrees of freedom that chance does not explain.
 constexpr double implausible = 40;
 /// The map's drift with each voxel of way, as a share of the variance of one fit.
@@ -14,21 +16,15 @@ constexpr double drift_share = 0.25;
 
 }  // namespace
 
-bool ScanUpdate::fits(const MapOdometry::Match& match) const {
-  constexpr double enough_share = 0.2;
-  return match.pose.health != Health::lost &&
-         match.fit.share > std::min(enough_share, usual_share_ / 2);
-}
-
 std::optional<std::pair<Stamp, Vector6>> ScanUpdate::find_start(const Scan& scan) {
-  constexpr Stamp longest_pause_ns = 2'500'000'000;
-  if (last_ns_ && scan.stamp_ns - *last_ns_ < longest_pause_ns && !odometry_.map().empty()) {
-    const MapOdometry::Match match = odometry_.match(scan.stamp_ns, scan.view, std::nullopt);
-    const Vector6 twist = match.pose.transform.log() / to_seconds(scan.stamp_ns - *last_ns_);
-    if (fits(match)) return std::pair(*last_ns_, Vector6(scan.T_imu_lidar.adjoint() * twist));
-    usual_share_ = std::max(0.8 * usual_share_, 0.2);
+  if (last_ns_ && odometry_.map() != nullptr) {
+    const Estimate pose = odometry_.register_scan(scan.stamp_ns, scan.view).pose;
+    const Vector6 twist = pose.transform.log() / to_seconds(scan.stamp_ns - *last_ns_);
+    if (pose.health != Health::lost && scan.stamp_ns - *last_ns_ < max_start_interval_ns)
+      return std::pair(*last_ns_, Vector6(scan.T_imu_lidar.adjoint() * twist));
   }
-  odometry_.restart(*(last_ns_ = scan.stamp_ns), scan.view, std::nullopt);
+  last_ns_ = scan.stamp_ns;
+  odometry_.restart(scan.stamp_ns, scan.view, std::nullopt);
   return std::nullopt;
 }
 
@@ -38,79 +34,103 @@ void ScanUpdate::anchor(InertialFilter& filter) {
 }
 
 void ScanUpdate::begin_map(InertialFilter& filter, const Scan& scan, const Vector6& twist) {
-  odometry_.restart(*(last_ns_ = scan.stamp_ns), scan.view, twist);
+  last_ns_ = scan.stamp_ns;
+  misfits_ = 0;
+  odometry_.restart(scan.stamp_ns, scan.view, twist);
   anchor(filter);
 }
 
 SE3 ScanUpdate::expected_pose(const InertialFilter& filter, const Scan& scan) {
-  return odometry_.map().T_map_scan() *
+  return odometry_.pose().transform *
          (filter.clones().at(anchor_key).pose * scan.T_imu_lidar).inverse() *
          filter.state().pose() * scan.T_imu_lidar;
 }
 
 /// The fit's normal equations say all that its thousands of residuals do, in six rows.
 Measurement ScanUpdate::measure(const InertialFilter& filter, const Scan& scan,
-                                const MapOdometry::Match& match) {
-  const Eigen::SelfAdjointEigenSolver<Matrix6> information(match.fit.alignment.equations.H /
-                                                           match.variance);
+                                const mapping::Registration& registration) {
+  const Eigen::SelfAdjointEigenSolver<Matrix6> information(
+      registration.match.fit.alignment.equations.H / registration.variance);
   const Matrix6 root = information.eigenvalues().cwiseMax(0).cwiseSqrt().asDiagonal() *
                        information.eigenvectors().transpose();
   const Dependence error =
       InertialFilter::motion_error(filter.clones().at(anchor_key), filter.pose());
   return {{error.columns, Matrix6(root * scan.T_imu_lidar.inverse().adjoint()) * error.J},
-          root * (expected_pose(filter, scan).inverse() * match.pose.transform).log()};
+          root * (expected_pose(filter, scan).inverse() * registration.pose.transform).log()};
 }
 
-ScanUpdate::Outcome ScanUpdate::apply(InertialFilter& filter, const Scan& scan,
-                                      const Vector3& rate) {
+mapping::PosePrior ScanUpdate::prior_of(const InertialFilter& filter, const Scan& scan,
+                                        const Vector6& twist) {
+  const Matrix6 covariance =
+      filter.motion(filter.clones().at(anchor_key), filter.pose()).covariance;
+  const double sigma_m =
+      std::sqrt(covariance.topLeftCorner<3, 3>().trace()) +
+      odometry_.map()->voxel_size() * std::sqrt(covariance.bottomRightCorner<3, 3>().trace());
+  return {expected_pose(filter, scan), twist, sigma_m};
+}
+
+ScanUpdate::Outcome ScanUpdate::apply(InertialFilter& filter, const Scan& scan, const Vector3& rate,
+                                      bool is_aided) {
   const SE3 T_lidar_imu = scan.T_imu_lidar.inverse();
   const Vector6 twist =
       T_lidar_imu.adjoint() *
       (Vector6() << filter.state().rotation.conjugate() * filter.state().velocity, rate).finished();
-  if (!filter.clones().contains(anchor_key)) {
+  if (!filter.clones().contains(anchor_key) || odometry_.map() == nullptr) {
     begin_map(filter, scan, twist);
-    return {.blind = Matrix6::Identity()};
+    if (odometry_.map() == nullptr) return {"sees nothing"};
+    return {.degenerate = Matrix6::Identity()};
   }
   const double seconds = to_seconds(scan.stamp_ns - *last_ns_);
-  const double voxel_size = odometry_.map().voxel_size();
-  const Matrix6 prior = filter.motion(filter.clones().at(anchor_key), filter.pose()).covariance;
-  const double doubt = std::sqrt(prior.topLeftCorner<3, 3>().trace()) +
-                       voxel_size * std::sqrt(prior.bottomRightCorner<3, 3>().trace());
-  MapOdometry::Match match =
-      odometry_.match(scan.stamp_ns, scan.view, {{expected_pose(filter, scan), twist, doubt}});
-  if (!fits(match)) {
-    if (++misfits_ >= most_misfits || seconds > 1) begin_map(filter, scan, twist);
-    return {match.scan.points.empty() ? "sees nothing" : "does not fit its map"};
+  mapping::Registration registration = odometry_.register_scan(
+      scan.stamp_ns, scan.view,
+      is_aided ? std::optional(prior_of(filter, scan, twist)) : std::nullopt);
+  if (registration.pose.health == Health::lost) {
+    if (registration.scan.points.empty()) return {"sees nothing"};
+    ++misfits_;
+    if (misfits_ >= most_misfits) begin_map(filter, scan, twist);
+    return {"does not fit its map"};
   }
+  const bool is_recovery = misfits_ > 0;
   misfits_ = 0;
-  usual_share_ += (match.fit.share - usual_share_) / 10;
   last_ns_ = scan.stamp_ns;
 
-  Outcome outcome{.blind = scan.T_imu_lidar.adjoint() * match.fit.alignment.blind *
-                           T_lidar_imu.adjoint()};
-  const Measurement measurement = measure(filter, scan, match);
-  if (const double surprise = filter.surprise(measurement); surprise > implausible) {
-    // Thousands of points agree with each other, so the prediction is at fault.
-    outcome.contradicts = displacement(expected_pose(filter, scan), match.pose.transform) > 0.3;
-    filter.loosen(seconds * std::min(surprise / (100 * implausible), 1.0));
+  Outcome outcome{.degenerate = scan.T_imu_lidar.adjoint() *
+                                registration.match.fit.alignment.degenerate *
+                                T_lidar_imu.adjoint()};
+  const Measurement measurement = measure(filter, scan, registration);
+  const SE3 expected = expected_pose(filter, scan);
+  if (const double mahalanobis_squared = filter.surprise(measurement);
+      mahalanobis_squared > implausible) {
+    // The fit has been verified, so the prediction is at fault.
+    outcome.contradicts =
+        is_aided && registration::displacement(expected, registration.pose.transform) > 0.3;
+    filter.loosen(seconds * std::min(mahalanobis_squared / (100 * implausible), 1.0));
   }
+  if (outcome.contradicts || !is_aided)
+    filter.inflate_pose(scan.T_imu_lidar.adjoint() *
+                        (expected.inverse() * registration.pose.transform).log());
   filter.update({&measurement, 1});
+  if (is_aided) registration.pose.transform = expected_pose(filter, scan);
+  move_anchor(filter, scan, std::move(registration), outcome);
+  if (is_recovery) outcome.motion.health = Health::degraded;
+  return outcome;
+}
 
-  // Where the scan was blind, what it adds to the map shares the error of the pose.
+/// Adds the scan to the map. Where it was degenerate, what it adds shares the error of the pose.
+void ScanUpdate::move_anchor(InertialFilter& filter, const Scan& scan,
+                             mapping::Registration registration, Outcome& outcome) {
   const PoseInState& old_anchor = filter.clones().at(anchor_key);
   const Matrix6 to_world = SE3(filter.state().rotation, Vector3::Zero()).adjoint();
-  const Matrix6 seen = to_world * (Matrix6::Identity() - outcome.blind);
+  const Matrix6 seen = to_world * (Matrix6::Identity() - outcome.degenerate);
   const double way = (old_anchor.pose.translation() - filter.state().position).norm();
-  const Matrix6 drift = drift_share * std::min(way / voxel_size, 1.0) *
-                        propagate(seen * scan.T_imu_lidar.adjoint(), match.pose.covariance);
+  const Matrix6 drift = drift_share * std::min(way / odometry_.map()->voxel_size(), 1.0) *
+                        propagate(seen * scan.T_imu_lidar.adjoint(), registration.pose.covariance);
   Dependence error = InertialFilter::motion_error(old_anchor, filter.pose());
   error.J = -seen * error.J;
-  error.append(NavState::position_at, Matrix6::Identity().leftCols<3>());
-  error.append(NavState::attitude_at, Matrix6::Identity().rightCols<3>());
-  match.pose.transform = expected_pose(filter, scan);
-  odometry_.accept(std::move(match));
+  error.append(inertial::NavState::position_at, Matrix6::Identity().leftCols<3>());
+  error.append(inertial::NavState::attitude_at, Matrix6::Identity().rightCols<3>());
+  outcome.motion = odometry_.accept(std::move(registration));
   filter.set_clone(anchor_key, filter.state().pose(), error, drift);
-  return outcome;
 }
 
 }  // namespace plait::fusion

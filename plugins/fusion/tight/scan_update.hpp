@@ -1,7 +1,8 @@
 #pragma once
 
+#include <plait/mapping/scan_to_map_odometry.hpp>
+
 #include "plugins/common/inertial/filter.hpp"
-#include "plugins/common/mapping/map_odometry.hpp"
 
 namespace plait::fusion {
 
@@ -17,22 +18,23 @@ class ScanUpdate {
 
   struct Scan {
     Stamp stamp_ns;
-    ScanView view;
+    cloud::ScanView view;
     SE3 T_imu_lidar;
   };
 
   struct Outcome {
     const char* fault = nullptr;  ///< Why the scan was not used.
-    Matrix6 blind =
+    Matrix6 degenerate =
         Matrix6::Zero();       ///< The directions that it did not measure, in the IMU's frame.
     bool contradicts = false;  ///< It lay far from where the filter expected it.
+    Estimate motion{.health = Health::lost};  ///< The LiDAR's, since the last scan in the map.
   };
 
-  explicit ScanUpdate(const MapOptions& options = {}, Parallel parallel = {})
+  explicit ScanUpdate(const mapping::OdometryOptions& options = {}, Parallel parallel = {})
       : odometry_(options, parallel) {}
 
-  GyroAid& gyro() { return odometry_.gyro(); }
-  const LocalMap& map() { return odometry_.map(); }
+  mapping::GyroAid& gyro() { return odometry_.gyro(); }
+  const mapping::ScanToMapOdometry& odometry() const { return odometry_; }
 
   /// Before there is a filter. Once two scans in a row fit each other: the stamp of the first, and
   /// the IMU's twist since then.
@@ -42,22 +44,25 @@ class ScanUpdate {
   static void anchor(InertialFilter& filter);
 
   /// The filter must be at the scan's stamp. `rate` is the IMU's rate of turn then.
-  Outcome apply(InertialFilter& filter, const Scan& scan, const Vector3& rate);
+  /// `is_aided` tells whether another sensor has moved the filter since the last scan. Otherwise
+  /// its prediction rests on the stamps alone, and the odometry's own is better.
+  Outcome apply(InertialFilter& filter, const Scan& scan, const Vector3& rate, bool is_aided);
 
   /// For the next filter.
   void reset() { last_ns_.reset(); }
 
  private:
-  bool fits(const MapOdometry::Match& match) const;
+  mapping::PosePrior prior_of(const InertialFilter& filter, const Scan& scan, const Vector6& twist);
+  void move_anchor(InertialFilter& filter, const Scan& scan, mapping::Registration registration,
+                   Outcome& outcome);
   void begin_map(InertialFilter& filter, const Scan& scan, const Vector6& twist);
   SE3 expected_pose(const InertialFilter& filter, const Scan& scan);
   Measurement measure(const InertialFilter& filter, const Scan& scan,
-                      const MapOdometry::Match& match);
+                      const mapping::Registration& registration);
 
-  MapOdometry odometry_;
+  mapping::ScanToMapOdometry odometry_;
   std::optional<Stamp> last_ns_;  ///< Of the last scan in the map.
-  double usual_share_ = 1;
-  int misfits_ = 0;  ///< In a row.
+  int misfits_ = 0;               ///< In a row.
 };
 
 }  // namespace plait::fusion

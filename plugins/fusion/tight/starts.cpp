@@ -1,6 +1,6 @@
 #include "plugins/fusion/tight/starts.hpp"
 
-#include "plugins/common/registration/least_squares.hpp"
+#include <plait/registration/least_squares.hpp>
 
 namespace plait::fusion {
 namespace {
@@ -19,16 +19,17 @@ std::optional<Vector3> stereo_point(const FeatureFrame& frame, const Sighting& s
 
 }  // namespace
 
-Start start_with_twist(Stamp stamp_ns, const Vector6& twist, const ImuBuffer& imu) {
+Start start_with_twist(Stamp stamp_ns, const Vector6& twist, const inertial::ImuBuffer& imu) {
   constexpr Stamp around_ns = 300'000'000;
   constexpr double velocity_sigma = 10;  // The same scans or images measure it again.
   Start start{stamp_ns};
-  const ImuStatistics samples = imu.statistics(stamp_ns - around_ns, stamp_ns + around_ns);
+  const inertial::ImuStatistics samples =
+      imu.statistics(stamp_ns - around_ns, stamp_ns + around_ns);
   if (samples.count() > 0)
     start.state.rotation = level_by(samples.force() - twist.tail<3>().cross(twist.head<3>()));
   start.state.velocity = start.state.rotation * twist.head<3>();
   const double tilt_sigma = imu.empty() ? 0 : 0.15;
-  NavState::Error sigmas;
+  inertial::NavState::Error sigmas;
   sigmas << Vector3::Zero(), Vector3::Constant(velocity_sigma), tilt_sigma, tilt_sigma, 0,
       Vector3::Constant(accel_bias_sigma), Vector3::Constant(gyro_bias_sigma);
   start.covariance = sigmas.cwiseAbs2().asDiagonal();
@@ -44,10 +45,10 @@ std::optional<Vector6> stereo_twist(const FeatureFrame& a, const FeatureFrame& b
         earlier != a.sightings.end() ? stereo_point(a, earlier->second) : std::nullopt;
     if (point) pairs.emplace_back(*point, later.left);
   }
-  Minimum best;
+  registration::Minimum best;
   for (const double loss_px : {30.0, 6.0, 1.5}) {
-    best = minimize(best.pose, 10, [&](const SE3& T_b_a) {
-      NormalEquations equations;
+    best = registration::minimize(best.pose, 10, [&](const SE3& T_b_a) {
+      registration::NormalEquations equations;
       for (const auto& [point, ray] : pairs) {
         Camera::Jacobian slope;
         const Vector2 residual = ray.residual(T_b_a * point, slope);

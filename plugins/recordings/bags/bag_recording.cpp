@@ -120,8 +120,9 @@ class BagRecording {
 
   void add_lidar() {
     if (chosen_.contains("lidar")) {
-      const auto decoder = std::make_shared<PointDecoder>(
-          bag_->topics()[chosen_.at("lidar").index].name, opening_.context);
+      const auto decoder =
+          std::make_shared<PointDecoder>(bag_->topics()[chosen_.at("lidar").index].name,
+                                         opening_.context, opening_.options.lidar_unit);
       return add(ports_.lidar, "lidar",
                  [&port = ports_.lidar, decoder](const RosMessage& message, ros::Reader& body,
                                                  Stamp stamp_ns) {

@@ -8,6 +8,10 @@
 /* The name to give to plait_host.extension. */
 #define PLAIT_REPORT_EXTENSION "plait.report/1"
 
+/* A table of this title is not shown. Each of its rows has one cell, which says why the input is
+ * suspect. Any such row makes the run's verdict "doubtful". */
+#define PLAIT_SUSPECT_INPUT_TABLE "plait.suspect_input"
+
 typedef struct plait_report {
   uint32_t struct_size;
 

@@ -1,0 +1,23 @@
+#include "plugins/common/node/verified_outputs.hpp"
+
+namespace plait {
+
+void VerifiedOutputs::declare(Declaration& node) {
+  outputs_.declare(node);
+  node.param(verifies_, "verify",
+             "Whether to check each motion against the scans, and lower its health if it fails");
+}
+
+void VerifiedOutputs::start(const Context& context, const cloud::RangeLimits& range) {
+  range_ = range;
+  verifier_ = mapping::MotionVerifier({.range = range}, context.parallel());
+}
+
+void VerifiedOutputs::emit(const Context& context, const cloud::ScanView& scan,
+                           const SE3& T_body_lidar, Estimate motion) {
+  if (verifies_) motion = verifier_.verify(context.stamp_ns(), scan, motion);
+  warnings_.add(context, scan, range_, motion);
+  outputs_.emit(context, context.stamp_ns(), change_frame(T_body_lidar, motion));
+}
+
+}  // namespace plait

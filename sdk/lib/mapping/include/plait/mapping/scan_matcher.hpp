@@ -1,0 +1,82 @@
+#pragma once
+
+#include <vector>
+
+#include <plait/mapping/local_map.hpp>
+#include <plait/registration/verification.hpp>
+
+namespace plait::mapping {
+
+/// All that is known of a scan's pose before it is registered.
+struct ScanPrediction {
+  std::vector<SE3> poses;       ///< T_map_scan, the likeliest first. There is at least one.
+  double sigma_m = 0;           ///< About how far the first may put a point from its place.
+  double position_sigma_m = 0;  ///< The part of that which is the error of the sensor's position.
+  Vector6 twist = Vector6::Zero();         ///< The motion to take out of the points, per second.
+  Vector6 twist_sigmas = Vector6::Zero();  ///< Zero holds the twist.
+};
+
+struct ScanMatch {
+  enum class Outcome {
+    verified,
+    ambiguous,  ///< Another pose fits about as well.
+    rejected,
+  };
+
+  registration::ScanFit fit;
+  Outcome outcome = Outcome::rejected;
+  bool was_searched = false;  ///< The fit from the likeliest prediction was not the best.
+};
+
+class PoseSearch;
+
+/// Finds scans in one local map. It fits from the prediction, verifies the fit, and searches only
+/// if that fails. docs/lidar.md explains each step.
+class ScanMatcher {
+ public:
+  /// `loss_scale` is that of the final fit with voxels of 1 m. `up` is the axis of the sensor's
+  /// frame that is likely to point up, and need not be right.
+  ScanMatcher(LocalMap map, double loss_scale, Vector3 up, Parallel parallel = {});
+
+  LocalMap& map() { return map_; }
+  const LocalMap& map() const { return map_; }
+
+  /// `scan` is downsampled for the map.
+  ScanMatch match(const cloud::TimedPoints& scan, const ScanPrediction& prediction);
+
+  /// Fits without verifying, from a guess that is within a third of a voxel.
+  registration::ScanFit refine(const cloud::TimedPoints& scan,
+                               const registration::ScanGuess& guess);
+
+  /// Later fits are verified against the support of those that were accepted.
+  void accept(const registration::ScanFit& fit) { support_level_.add(fit); }
+
+ private:
+  registration::ScanFit fit(const cloud::TimedPoints& sparse, const registration::ScanGuess& guess,
+                            double sigma_m);
+  registration::ScanFit fit_from_prediction(const cloud::TimedPoints& sparse,
+                                            const ScanPrediction& prediction);
+  PoseSearch make_search(const cloud::TimedPoints& sparse, const Vector6& twist,
+                         const ScanPrediction& prediction);
+  void adopt_best(const PoseSearch& candidates, const cloud::TimedPoints& sparse,
+                  const ScanPrediction& prediction, ScanMatch& result);
+  void schedule_searches(ScanMatch::Outcome outcome);
+  void search(PoseSearch& candidates, const cloud::TimedPoints& scan,
+              const ScanPrediction& prediction, const registration::ScanFit& first) const;
+  ScanMatch::Outcome verify(const registration::ScanFit& fit, const PoseSearch& candidates,
+                            const cloud::TimedPoints& sparse) const;
+  void choose_levels(const cloud::TimedPoints& scan);
+  double final_loss_scale() const;
+
+  LocalMap map_;
+  double loss_scale_;
+  Vector3 up_;
+  Parallel parallel_;
+  registration::SupportLevel support_level_;
+  std::size_t levels_per_fit_ = 1;
+  int scans_until_audit_ = 0;
+  int scans_under_doubt_ = 0;
+  bool was_rejected_ = false;  ///< The last scan. The sensor may then be anywhere.
+};
+
+}  // namespace plait::mapping

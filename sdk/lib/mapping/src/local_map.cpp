@@ -1,0 +1,93 @@
+#include <plait/mapping/local_map.hpp>
+
+namespace plait::mapping {
+namespace {
+
+/// More scans than these add little to what the coarse levels show of the sensor's surroundings.
+constexpr std::size_t max_recent_scans = 6;
+
+}  // namespace
+
+LocalMap::LocalMap(double voxel_size, double max_range, std::span<const Point> saved)
+    : max_range_(max_range), saved_(saved) {
+  reset_levels(voxel_size);
+}
+
+void LocalMap::reset_levels(double voxel_size) {
+  for (cloud::VoxelMap& map : levels_) {
+    map = cloud::VoxelMap(voxel_size);
+    map.insert(map.base_near(Vector3::Zero()), saved_);
+    map.fix();
+    voxel_size *= 2;
+  }
+  pending_count_ = recent_.size();
+}
+
+std::span<const cloud::VoxelMap> LocalMap::levels(std::size_t first, std::size_t count) {
+  count = std::min(count, level_count - first);
+  for (; first + count > 1 && pending_count_ > 0; --pending_count_) {
+    const PlacedScan& scan = recent_[recent_.size() - pending_count_];
+    cloud::TimedPoints coarse{scan.points};
+    for (cloud::VoxelMap& map : std::span(levels_).subspan(1)) {
+      coarse = cloud::fast_voxel_downsample(coarse.view(), map.voxel_size() / 2);
+      map.insert_scan(scan.T_map_scan, coarse.points);
+    }
+  }
+  return std::span(levels_).subspan(first, count);
+}
+
+void LocalMap::insert(PlacedScan scan) {
+  // The pose of a sparse scan is less exact than a far point is, so its points replace none.
+  using Keep = cloud::VoxelMap::Keep;
+  levels_[0].insert_scan(scan.T_map_scan, scan.points,
+                         is_sparse(scan.points) ? Keep::first : Keep::nearest);
+  recent_.push_back(std::move(scan));
+  if (recent_.size() > max_recent_scans) recent_.pop_front();
+  pending_count_ = std::min(pending_count_ + 1, recent_.size());
+}
+
+double LocalMap::kept_range() const {
+  constexpr double max_range_voxels = 200;
+  return std::min(max_range_, max_range_voxels * voxel_size());
+}
+
+std::vector<Vector3> LocalMap::forget_far_points() {
+  const Vector3& position = recent_.back().T_map_scan.translation();
+  if ((position - forgot_at_).norm() < kept_range() / 10) return {};
+  forgot_at_ = position;
+  for (cloud::VoxelMap& map : std::span(levels_).subspan(1))
+    map.forget_beyond(position, kept_range());
+  return levels_[0].forget_beyond(position, kept_range());
+}
+
+void LocalMap::rescale(double voxel_size) {
+  const std::vector<Vector3> known = levels_[0].points();
+  reset_levels(voxel_size);
+  if (known.empty()) return;
+  const cloud::VoxelMap::Base base = levels_[0].base_near(recent_.back().T_map_scan.translation());
+  std::vector<Point> points;
+  points.reserve(known.size());
+  for (const Vector3& point : known) points.emplace_back((point - base.position).cast<float>());
+  levels_[0].insert(base, points);
+}
+
+cloud::TimedPoints downsample_for_map(const cloud::ScanView& scan, double voxel_size,
+                                      const cloud::RangeLimits& range) {
+  // One scan then gives each plane some six neighbours.
+  constexpr double spacing_voxels = 0.5;
+  return cloud::fast_voxel_downsample(scan, spacing_voxels * voxel_size, range);
+}
+
+cloud::TimedPoints downsample_for_fit(const cloud::ScanView& scan, double voxel_size) {
+  // The width of a plane's neighbourhood, so that the residuals share few map points.
+  constexpr double spacing_voxels = 1.4;
+  // With fewer points than these, chance decides the weakest direction and its verification.
+  constexpr double min_point_count = 1500;
+  cloud::TimedPoints sparse = cloud::fast_voxel_downsample(scan, spacing_voxels * voxel_size);
+  if (sparse.points.size() >= min_point_count) return sparse;
+  // The count grows with the inverse square of the spacing, as long as the scan is dense enough.
+  const double share = static_cast<double>(sparse.points.size() + 1) / min_point_count;
+  return cloud::fast_voxel_downsample(scan, std::sqrt(share) * spacing_voxels * voxel_size);
+}
+
+}  // namespace plait::mapping

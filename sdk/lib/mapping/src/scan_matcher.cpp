@@ -1,0 +1,184 @@
+#include <plait/mapping/scan_matcher.hpp>
+
+#include "sdk/lib/mapping/detail/global_search.hpp"
+#include "sdk/lib/mapping/detail/pose_search.hpp"
+
+namespace plait::mapping {
+namespace {
+
+using registration::ScanFit;
+
+// Ratios of a fit's support to the recent level. Right fits are rarely below the last.
+constexpr double usual_support_ratio = 0.85;  ///< Above it, there is no search.
+constexpr double local_support_ratio = 0.6;   ///< Above it, there is no global search.
+constexpr double min_support_ratio = 0.25;
+
+/// A rival with this share of the best score makes a match ambiguous.
+constexpr double max_rival_ratio = 0.85;
+/// After an ambiguous or rejected scan, the next few are searched and must win more clearly.
+constexpr double max_rival_ratio_under_doubt = 0.8;
+constexpr int doubt_scan_count = 3;
+/// A rival this far away is another place, and not the same one fitted loosely.
+constexpr double other_place_voxels = 2;
+/// Wrong fits all score about the same. A right one stands out if other places score below this
+/// share.
+constexpr double max_other_place_ratio = 0.7;
+/// Right fits stay below the first even in foliage. A fit above the second is rejected outright.
+constexpr double usual_free_space_conflict = 0.2;
+constexpr double max_free_space_conflict = 0.5;
+/// In a saved map there is no earlier scan to check against, so this much structure must agree.
+constexpr double min_structure_agreement = 0.25;
+
+/// A fit with the usual support is probed for rivals all the same, once in so many scans. That
+/// finds a map that has become so blurred that every pose fits it.
+constexpr int audit_period = 10;
+/// Searches use so many points, which is enough to rank their candidates.
+constexpr std::size_t search_point_count = 800;
+constexpr std::size_t global_start_count = 8;
+/// A first fit with this ratio knows the twist better than the prediction does.
+constexpr double near_support_ratio = 0.4;
+/// A position that is predicted to within so many voxels is kept from the coarse levels.
+constexpr double well_predicted_voxels = 0.25;
+
+}  // namespace
+
+ScanMatcher::ScanMatcher(LocalMap map, double loss_scale, Vector3 up, Parallel parallel)
+    : map_(std::move(map)), loss_scale_(loss_scale), up_(std::move(up)), parallel_(parallel) {}
+
+ScanMatch ScanMatcher::match(const cloud::TimedPoints& scan, const ScanPrediction& prediction) {
+  choose_levels(scan);
+  const cloud::TimedPoints sparse = downsample_for_fit(scan.view(), map_.voxel_size());
+  ScanMatch result{fit_from_prediction(sparse, prediction), ScanMatch::Outcome::verified};
+  const double ratio = support_level_.ratio(result.fit);
+  --scans_until_audit_;
+  if (ratio >= usual_support_ratio && scans_until_audit_ > 0) return result;
+
+  const Vector6& twist = ratio >= near_support_ratio ? result.fit.twist : prediction.twist;
+  PoseSearch candidates = make_search(sparse, twist, prediction);
+  search(candidates, scan, prediction, result.fit);
+  adopt_best(candidates, sparse, prediction, result);
+  result.outcome = verify(result.fit, candidates, sparse);
+  schedule_searches(result.outcome);
+  return result;
+}
+
+PoseSearch ScanMatcher::make_search(const cloud::TimedPoints& sparse, const Vector6& twist,
+                                    const ScanPrediction& prediction) {
+  const cloud::TimedPoints sample = cloud::subsample(sparse.view(), search_point_count);
+  return {map_,
+          cloud::deskew(sample.view(), twist),
+          prediction,
+          {levels_per_fit_, final_loss_scale(), parallel_}};
+}
+
+ScanFit ScanMatcher::fit_from_prediction(const cloud::TimedPoints& sparse,
+                                         const ScanPrediction& prediction) {
+  SE3 start = prediction.poses[0];
+  if (prediction.sigma_m > basin_voxels * map_.voxel_size()) {
+    const SE3 rough = make_search(sparse, prediction.twist, prediction)
+                          .register_coarse_to_fine(start, LocalMap::level_count - 1);
+    // Coarse planes find the attitude, but would only blur a position that is well predicted.
+    const bool keeps_position =
+        prediction.position_sigma_m < well_predicted_voxels * map_.voxel_size();
+    start = {rough.rotation(), (keeps_position ? start : rough).translation()};
+  }
+  return fit(sparse, {start, prediction.twist, prediction.twist_sigmas}, prediction.sigma_m);
+}
+
+/// Fits all points from the best candidate, and keeps that fit if it beats the first.
+void ScanMatcher::adopt_best(const PoseSearch& candidates, const cloud::TimedPoints& sparse,
+                             const ScanPrediction& prediction, ScanMatch& result) {
+  const SE3& best = candidates.best().T_map_scan();
+  if (candidates.distance_voxels(best, result.fit.T_map_scan()) < basin_voxels / 3) return;
+  const ScanFit second = fit(sparse, {best, prediction.twist, prediction.twist_sigmas}, 0);
+  result.was_searched = candidates.posterior_score(second) > candidates.posterior_score(result.fit);
+  if (result.was_searched) result.fit = second;
+}
+
+void ScanMatcher::schedule_searches(ScanMatch::Outcome outcome) {
+  was_rejected_ = outcome == ScanMatch::Outcome::rejected;
+  const bool is_verified = outcome == ScanMatch::Outcome::verified;
+  scans_under_doubt_ = is_verified ? std::max(scans_under_doubt_ - 1, 0) : doubt_scan_count;
+  scans_until_audit_ = scans_under_doubt_ > 0 ? 0 : audit_period;
+}
+
+void ScanMatcher::search(PoseSearch& candidates, const cloud::TimedPoints& scan,
+                         const ScanPrediction& prediction, const ScanFit& first) const {
+  const auto best_ratio = [&] { return support_level_.ratio(candidates.best()); };
+  candidates.try_starts({first.T_map_scan()}, 0);
+  if (support_level_.ratio(first) < usual_support_ratio || scans_under_doubt_ > 0) {
+    candidates.try_starts(prediction.poses, 0);
+    candidates.try_starts(prediction.poses, LocalMap::level_count - 1);
+  }
+  candidates.probe_weakest_direction();
+  if (best_ratio() >= local_support_ratio &&
+      (candidates.rival_ratio(basin_voxels) <= max_rival_ratio ||
+       candidates.best().alignment.is_degenerate()))
+    return;
+
+  const SE3 local_best = candidates.best().T_map_scan();
+  const SE3& predicted = prediction.poses[0];
+  const std::vector<Point> points = cloud::deskew(scan.view(), prediction.twist);
+  candidates.try_starts(global_starts(map_, points, predicted, up_, global_start_count), 1);
+  const SE3 global_best = candidates.best().T_map_scan();
+  if (candidates.distance_voxels(global_best, local_best) < basin_voxels) return;
+  // Among rows that look alike, the best pose may have the right attitude at the wrong place.
+  const SE3 at_predicted_place(global_best.rotation(), predicted.translation());
+  candidates.try_starts({at_predicted_place}, 0);
+  candidates.try_starts({at_predicted_place}, 1);
+  candidates.probe_weakest_direction();
+}
+
+ScanMatch::Outcome ScanMatcher::verify(const ScanFit& fit, const PoseSearch& candidates,
+                                       const cloud::TimedPoints& sparse) const {
+  const double max_rival = scans_under_doubt_ > 0 ? max_rival_ratio_under_doubt : max_rival_ratio;
+  const bool has_rival = candidates.rival_ratio(basin_voxels) > max_rival ||
+                         candidates.distance_voxels(candidates.best().T_map_scan(),
+                                                    fit.T_map_scan()) > 2 * basin_voxels;
+  const LocalMap::PlacedScan* last = map_.last_scan();
+  if (last == nullptr) {
+    const bool fits =
+        !has_rival && registration::structure_agreement(fit) >= min_structure_agreement;
+    return fits ? ScanMatch::Outcome::verified : ScanMatch::Outcome::rejected;
+  }
+  const double ratio = support_level_.ratio(fit);
+  if (ratio < local_support_ratio) {
+    const double conflict = registration::free_space_conflict(
+        fit, cloud::deskew(sparse.view(), fit.twist), map_.finest(),
+        cloud::RangeImage(last->points), last->T_map_scan);
+    const bool is_weak = conflict > usual_free_space_conflict ||
+                         (support_level_.is_known() && ratio < min_support_ratio);
+    const bool stands_out = candidates.rival_ratio(other_place_voxels) < max_other_place_ratio;
+    // A first pair of sparse scans is often weak and right, and there is no better guess.
+    const bool needs_to_stand_out = (is_weak || was_rejected_) && support_level_.is_known();
+    if (conflict > max_free_space_conflict || (needs_to_stand_out && !stands_out))
+      return ScanMatch::Outcome::rejected;
+    if (is_weak) return ScanMatch::Outcome::ambiguous;
+  }
+  // Along a degenerate direction every pose is a rival, and the fit's own health says so.
+  return has_rival && !fit.alignment.is_degenerate() ? ScanMatch::Outcome::ambiguous
+                                                     : ScanMatch::Outcome::verified;
+}
+
+ScanFit ScanMatcher::refine(const cloud::TimedPoints& scan, const registration::ScanGuess& guess) {
+  choose_levels(scan);
+  return fit(downsample_for_fit(scan.view(), map_.voxel_size()), guess, HUGE_VAL);
+}
+
+ScanFit ScanMatcher::fit(const cloud::TimedPoints& sparse, const registration::ScanGuess& guess,
+                         double sigma_m) {
+  const registration::LossSchedule loss{std::min(sigma_m, map_.voxel_size() / 3),
+                                        final_loss_scale()};
+  return registration::register_scan(map_.levels(0, levels_per_fit_), sparse.view(), guess, loss,
+                                     parallel_);
+}
+
+void ScanMatcher::choose_levels(const cloud::TimedPoints& scan) {
+  levels_per_fit_ = is_sparse(scan.points) ? LocalMap::level_count : 1;
+}
+
+/// A scene of smaller voxels is nearer and smoother, but the sensor's noise does not shrink with
+/// it.
+double ScanMatcher::final_loss_scale() const { return loss_scale_ * std::sqrt(map_.voxel_size()); }
+
+}  // namespace plait::mapping
