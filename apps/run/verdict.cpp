@@ -11,6 +11,9 @@ namespace {
 /// A stretch of `degraded` poses that is shorter than both of these cannot hide a large error.
 constexpr Stamp harmless_stretch_ns = 500'000'000;
 constexpr double harmless_stretch_m = 0.5;
+/// Nor can such stretches together, while their poses are fewer than one of these.
+constexpr std::ptrdiff_t harmless_degraded_count = 5;
+constexpr double harmless_degraded_share = 0.05;
 
 /// The poses from `first` to `last`, both included.
 struct Stretch {
@@ -39,11 +42,12 @@ std::vector<Stretch> stretches_of(const Trajectory& trajectory, Health health) {
 }
 
 /// It is measured from the pose before it, since a pose's health is that of the step to it.
+/// At the start no speed is known yet, so the estimated way says nothing of the true one.
 bool is_harmless(const Trajectory& trajectory, const Stretch& stretch) {
   const std::size_t start = stretch.first - std::min<std::size_t>(stretch.first, 1);
   const Stamp duration_ns = saturating_subtract(trajectory.poses[stretch.last].stamp_ns,
                                                 trajectory.poses[start].stamp_ns);
-  return duration_ns < harmless_stretch_ns &&
+  return start > 0 && duration_ns < harmless_stretch_ns &&
          path_length_m(trajectory, start, stretch.last) < harmless_stretch_m;
 }
 
@@ -59,7 +63,10 @@ std::string describe_loss(const Trajectory& trajectory, std::size_t lost_count) 
 
 std::optional<std::string> describe_weakness(const Trajectory& trajectory) {
   std::vector<Stretch> stretches = stretches_of(trajectory, Health::degraded);
-  std::erase_if(stretches, [&](const Stretch& each) { return is_harmless(trajectory, each); });
+  // Many short stretches hide as much as a long one.
+  const auto count = std::ranges::count(trajectory.poses, Health::degraded, &StampedPose::health);
+  if (count < harmless_degraded_count || count < harmless_degraded_share * trajectory.poses.size())
+    std::erase_if(stretches, [&](const Stretch& each) { return is_harmless(trajectory, each); });
   if (stretches.empty()) return std::nullopt;
   const Stretch longest =
       std::ranges::max(stretches, {}, [](const Stretch& each) { return each.last - each.first; });

@@ -102,13 +102,16 @@ void OdometryNode::use_waiting(const Context& context) {
 
 void OdometryNode::use_scan(const Context& context, Stamp stamp_ns, const cloud::ScanView& scan) {
   const bool is_first = !outputs_.previous_ns();
-  if (saved_map_ && is_first && scan.points.empty()) return;
+  constexpr std::size_t min_points_to_locate = 30;
+  if (saved_map_ && is_first && scan.points.size() < min_points_to_locate) return;
   Estimate motion;
   if (saved_map_ && is_first) {
     locate(stamp_ns, scan);
   } else {
     motion = odometry_->add(stamp_ns, scan);
   }
+  reporter_.add(context, *odometry_, scan, motion);
+  if (reporter_.is_frozen()) motion.health = std::max(motion.health, Health::degraded);
   const Estimate body_motion = change_frame(T_body_lidar_, motion);
   if (saved_map_) {
     Estimate pose = Estimate{T_world_map_} * odometry_->pose() * Estimate{T_body_lidar_.inverse()};
@@ -117,8 +120,7 @@ void OdometryNode::use_scan(const Context& context, Stamp stamp_ns, const cloud:
   } else {
     outputs_.emit(context, stamp_ns, body_motion);
   }
-  reporter_.add(context, *odometry_, scan, motion);
-  if (!is_first) explain_health(context, stamp_ns, body_motion);
+  if (!is_first && !reporter_.is_frozen()) explain_health(context, stamp_ns, body_motion);
   if (odometry_->map() == nullptr || odometry_->pose().health == Health::lost) return;
   draw();
   context.plot("Voxel size (m)", "", stamp_ns, odometry_->map()->voxel_size());

@@ -18,7 +18,7 @@ sdk_library(cloud
   LIBRARIES nanoflann::nanoflann tsl::robin_map)
 sdk_library(inertial imu_buffer.cpp saturation.cpp strapdown.cpp)
 sdk_library(registration
-  correlative_search.cpp least_squares.cpp motion_track.cpp plane_alignment.cpp
+  corner_planes.cpp correlative_search.cpp least_squares.cpp motion_track.cpp plane_alignment.cpp
   scan_registration.cpp verification.cpp
   LIBRARIES plait::cloud)
 sdk_library(mapping

@@ -32,6 +32,8 @@ TEST_CASE("any lost pose makes a run doubtful, and over half make it fail") {
 TEST_CASE("degraded poses make a run doubtful once they last or go far enough to hide an error") {
   CHECK(verdict_for("ggddggddg").level == Verdict::Level::good);
   CHECK(verdict_for("gdddddg", 0).level == Verdict::Level::doubtful);
+  CHECK(verdict_for("ggddggddggddg").level == Verdict::Level::doubtful);
+  CHECK(verdict_for("gdggg", 0).level == Verdict::Level::doubtful);
   CHECK(verdict_for("ggdgg", 1).level == Verdict::Level::doubtful);
 }
 

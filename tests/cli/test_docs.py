@@ -45,7 +45,9 @@ def test_the_examples_of_files_are_valid(plait):
     (plait.folder / "scene.json").write_text(blocks("simulator.md", "json")[0])
     assert plait.run("loam", "sim:scene.json", "--to", 0.2)["poses"] == 3
     (plait.folder / "rig.json").write_text(blocks("rigs.md", "json")[0])
-    assert plait.run("loam", tiny_kitti.raw(plait.folder), "--rig", "rig.json")["poses"] == 4
+    assert (
+        plait.run("loam", tiny_kitti.raw(plait.folder), "--rig", "rig.json", status=tiny_kitti.TOO_SMALL)["poses"] == 4
+    )
 
 
 def follow(plait, script):
@@ -77,7 +79,7 @@ def test_the_python_source_runs(plait):
     for index in range(3):
         np.save(plait.folder / f"{index}.npy", np.ones((5, 3)))
     source = {"type": "python.source", "params": {"path": None, "file": "scans.py"}}
-    assert plait.run(plait.pipeline({"input": source}, extends="lidar"))["poses"] == 3
+    assert plait.run(plait.pipeline({"input": source}, extends="lidar"), status=tiny_kitti.TOO_SMALL)["poses"] == 3
 
 
 def test_localising_as_the_docs_say(plait):

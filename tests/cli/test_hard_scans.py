@@ -128,6 +128,34 @@ def test_stamps_that_jitter_and_frames_that_are_lost(plait, pipeline):
 
 
 @BOTH
+def test_a_bare_corridor_is_not_taken_for_a_standstill(plait, pipeline):
+    def along(times):
+        return Rotation.identity(len(times)), np.c_[2 * rooms.progress(times), 0 * times, 0 * times + 1.2]
+
+    record = plait.run(pipeline, Walk(3, along, [[[-200, -1.5, 0], [200, 1.5, 3]]]).write(plait.folder / "in"))
+    assert record["verdict"] == "doubtful" and "did not measure x" in record["verdict_reason"]
+
+
+@pytest.mark.parametrize("pipeline", ["lidar", "loam"])
+def test_a_frozen_lidar_is_not_taken_for_a_standstill(plait, pipeline):
+    walk = Walk(2)
+    scans = list(walk.scans())
+    frozen = [(stamp, scans[min(index, 10)][1]) for index, (stamp, _) in enumerate(scans)]
+    record = plait.run(pipeline, walk.write(plait.folder / "in", frozen))
+    assert record["health"]["good"] == 11 and "very same scan" in record["verdict_reason"]
+
+
+def test_a_pause_among_pillars_that_look_alike_is_doubtful(plait):
+    def step_over(times):
+        return Rotation.identity(len(times)), np.c_[4.0 * (times > 2), 0 * times, 0 * times + 1.2]
+
+    pillars = [[[x, 1.5, 0], [x + 0.8, 2.3, 3]] for x in range(-40, 40, 4)]
+    walk = Walk(4.5, step_over, [[[-200, -3, 0], [200, 4, 3]], *pillars])
+    scans = [scan for scan in walk.scans() if not 0.85 < scan[0] < 3.95]
+    assert plait.run("lidar", walk.write(plait.folder / "in", scans))["verdict"] == "doubtful"
+
+
+@BOTH
 def test_the_orchard(plait, data, pipeline):
     record = plait.run(pipeline, data("prepared/orchard"))
     assert ate(record) < 0.25 and record["health"]["good"] >= 0.95 * record["poses"]

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 import tiny_kitti
+from tiny_kitti import TOO_SMALL
 
 FIRST_RAW_NS = 1_317_042_272_000_000_000
 MS = 1_000_000
@@ -124,26 +125,26 @@ def test_from_to_and_rig(plait, drive):
 
 def test_a_misspelt_frame_in_a_rig_is_noticed(plait, drive):
     (plait.folder / "rig.json").write_text('{"plait_rig": 1, "transforms": [{"parent": "imu", "child": "LIDAR"}]}')
-    assert "did you mean 'lidar'?" in plait.run("loam", drive, "--rig", "rig.json")["warnings"][0]
+    assert "did you mean 'lidar'?" in plait.run("loam", drive, "--rig", "rig.json", status=TOO_SMALL)["warnings"][0]
 
 
 def test_a_calibration_without_tr_names_the_download(plait, sequence):
     replace_line(sequence / "calib.txt", 4, "")
     assert "data_odometry_calib.zip" in plait.error("run", "lc-vlo", sequence)
-    assert plait.run("stereo", sequence)["poses"] == 3
+    assert plait.run("stereo", sequence, status=TOO_SMALL)["poses"] == 3
 
 
 def test_a_missing_sensor(plait, sequence):
     shutil.rmtree(sequence / "image_1")
     assert f"{sequence / 'image_1'} is missing" in plait.error("run", "stereo", sequence)
-    record = plait.run("lc-vlo", sequence)
+    record = plait.run("lc-vlo", sequence, status=TOO_SMALL)
     assert record["poses"] == 3
     assert record["warnings"][0].startswith("vision: left out")
 
 
 def test_cameras_on_different_clocks_are_reported(plait, drive):
     (drive / "image_01" / "timestamps.txt").write_text(tiny_kitti.stamps(4, 0.06))
-    assert "skipped 4 of 4 stamps" in plait.run("lc-vlo", drive)["warnings"][0]
+    assert "skipped 4 of 4 stamps" in plait.run("lc-vlo", drive, status=TOO_SMALL)["warnings"][0]
     assert "no pose" in plait.run("stereo", drive, status=2)["message"]
 
 
@@ -165,7 +166,9 @@ def test_a_broken_frame_is_named_and_the_poses_before_it_stay(plait, sequence, f
 
 def test_broken_text_files(plait, sequence):
     (sequence.parents[1] / "poses" / "04.txt").write_text("1 2 3\n")
-    assert "04.txt:1: cannot tell what these 3 columns are" in plait.run("loam", sequence)["warnings"][0]
+    assert (
+        "04.txt:1: cannot tell what these 3 columns are" in plait.run("loam", sequence, status=TOO_SMALL)["warnings"][0]
+    )
     replace_line(sequence / "calib.txt", 1, "P1: 1 2 3")
     assert "calib.txt:2: 'P1' has 3 numbers, not 12" in plait.error("run", "stereo", sequence)
     replace_line(sequence / "times.txt", 2, "soon")
@@ -174,7 +177,7 @@ def test_broken_text_files(plait, sequence):
 
 def test_a_folder_near_a_recording_leads_to_it(plait, sequence):
     for folder in (sequence.parents[1], sequence / "velodyne"):
-        assert f"reading {sequence}\n" in plait("run", "loam", folder).stderr
+        assert f"reading {sequence}\n" in plait("run", "loam", folder, status=TOO_SMALL).stderr
     shutil.copytree(sequence, sequence.with_name("05"))
     assert f"name one of: {sequence}, " in plait.error("run", "loam", sequence.parent)
     assert "is none of: recording file, KITTI raw drive" in plait.error("run", "loam", sequence.parents[1] / "poses")

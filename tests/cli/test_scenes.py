@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 
-def drift(plait, pipeline, scene, start, end):
-    return plait.run(pipeline, f"sim:{scene}", "--from", start, "--to", end)["errors"]["drift_percent"]
+def drift(plait, pipeline, scene, start, end, status=0):
+    return plait.run(pipeline, f"sim:{scene}", "--from", start, "--to", end, status=status)["errors"]["drift_percent"]
 
 
 def health(plait):
@@ -18,7 +18,7 @@ def test_the_camera_carries_the_fusion_through_the_tunnel(plait):
 
 
 def test_the_lidar_carries_the_fusion_through_the_night(plait):
-    assert drift(plait, "stereo", "night", 10, 18) > 3
+    assert drift(plait, "stereo", "night", 10, 18, status=1) > 3
     assert (health(plait) == "lost").sum() > 50
     assert drift(plait, "lc-vlo", "night", 10, 18) < 0.3
 

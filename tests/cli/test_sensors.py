@@ -112,7 +112,7 @@ def test_points_that_are_no_returns_and_empty_scans(plait):
         ([], []),
         ([], []),
     ]
-    assert plait.run("loam", "a.bag")["poses"] == 3
+    assert plait.run("loam", "a.bag", status=1)["health"] == {"good": 1, "degraded": 0, "lost": 2}
 
 
 def test_a_laser_scan(plait):

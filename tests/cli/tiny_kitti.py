@@ -4,6 +4,8 @@ import zlib
 
 import numpy as np
 
+# The exit status of an odometry on these: with so few points, its poses are lost and its verdict is "failed".
+TOO_SMALL = 1
 POINTS = [[10, 0, 0, 0.5], [0, 10, 0, 0.5], [0, 0, 0, 0], [np.nan, 1, 1, 0], [0, -10, 0, 0.5]]
 PROJECTIONS = [f"500 0 8 {shift} 0 500 4 0 0 0 1 0" for shift in (0, -250, 30, -220)]
 

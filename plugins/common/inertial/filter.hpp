@@ -77,6 +77,15 @@ class InertialFilter {
         inertial::process_noise({.seconds = seconds, .is_gap = true}, noise_);
   }
 
+  /// Replaces the pose, its clone and the velocity by ones that are known better. The covariance
+  /// stays.
+  void reset_motion(const SE3& pose, const Vector3& velocity) {
+    state_.position = pose.translation();
+    state_.rotation = pose.rotation();
+    state_.velocity = velocity;
+    if (clones_.contains(stamp_ns_)) clones_.at(stamp_ns_).pose = pose;
+  }
+
   /// Admits that the pose may be off by a step of this size, in its own frame. A measurement then
   /// corrects the pose without charging the step to the velocity and the biases.
   void inflate_pose(const Vector6& step) {

@@ -32,7 +32,7 @@ void OdometryReporter::add(const Context& context, const mapping::ScanToMapOdome
           "{:.0f} % of the points are near and move with the sensor, so they are left out",
           100 * odometry.body().share()));
   }
-  if (!has_reported_gyro_ && odometry.gyro().disagrees()) {
+  if (!has_reported_gyro_ && !is_frozen() && odometry.gyro().disagrees()) {
     has_reported_gyro_ = true;
     context.warn_of_suspect_input(odometry.gyro().describe_disagreement());
   }

@@ -19,6 +19,8 @@ class OdometryReporter {
   void add(const Context& context, const mapping::ScanToMapOdometry& odometry,
            const cloud::ScanView& scan, const Estimate& motion);
 
+  bool is_frozen() const { return scan_warnings_.is_frozen(); }
+
  private:
   ScanWarnings scan_warnings_;
   double travelled_m_ = 0;

@@ -29,6 +29,7 @@ void ScanWarnings::add(const Context& context, const cloud::ScanView& scan,
                        const cloud::RangeLimits& range, const Estimate& motion) {
   std::vector<Point> sample = cloud::subsample({scan.points}, sample_count).points;
   std::erase_if(sample, [](const Point& point) { return !point.allFinite(); });
+  check_freeze(context, sample);
   if (has_warned_ || sample.empty()) return;
   Extent extent{};
   for (int axis = 0; axis < 3; ++axis)
@@ -37,6 +38,17 @@ void ScanWarnings::add(const Context& context, const cloud::ScanView& scan,
       median_over(sample, [&](const Point& point) { return (point - extent.centre).norm(); });
   if (!has_seen_points_in_range_) check_range(context, sample, extent, range);
   if (has_seen_points_in_range_) check_frame(context, extent, motion);
+}
+
+void ScanWarnings::check_freeze(const Context& context, const std::vector<Point>& sample) {
+  // A logger may write one scan twice.
+  constexpr int notable_repeat_count = 3;
+  repeat_count_ = !sample.empty() && sample == previous_sample_ ? repeat_count_ + 1 : 0;
+  previous_sample_ = sample;
+  if (repeat_count_ < notable_repeat_count || has_reported_freeze_) return;
+  has_reported_freeze_ = true;
+  context.warn_of_suspect_input(
+      "the LiDAR sends the very same scan again and again, which passes for a standstill");
 }
 
 void ScanWarnings::check_range(const Context& context, const std::vector<Point>& sample,

@@ -16,6 +16,9 @@ class ScanWarnings {
   void add(const Context& context, const cloud::ScanView& scan, const cloud::RangeLimits& range,
            const Estimate& motion);
 
+  /// Whether that scan was the one before it again, to the last bit, which no real measurement is.
+  bool is_frozen() const { return repeat_count_ > 0; }
+
  private:
   /// Where a scan's points are densest, which is at the sensor, and how far they spread from there.
   struct Extent {
@@ -23,10 +26,14 @@ class ScanWarnings {
     float radius;
   };
 
+  void check_freeze(const Context& context, const std::vector<Point>& sample);
   void check_range(const Context& context, const std::vector<Point>& sample, const Extent& extent,
                    const cloud::RangeLimits& range);
   void check_frame(const Context& context, const Extent& extent, const Estimate& motion);
 
+  std::vector<Point> previous_sample_;
+  int repeat_count_ = 0;
+  bool has_reported_freeze_ = false;
   bool has_warned_ = false;
   bool has_seen_points_in_range_ = false;
   std::optional<Extent> at_standstill_;  ///< Of the scan with which the present standstill began.

@@ -17,6 +17,7 @@ void VerifiedOutputs::emit(const Context& context, const cloud::ScanView& scan,
                            const SE3& T_body_lidar, Estimate motion) {
   if (verifies_) motion = verifier_.verify(context.stamp_ns(), scan, motion);
   warnings_.add(context, scan, range_, motion);
+  if (warnings_.is_frozen()) motion.health = std::max(motion.health, Health::degraded);
   outputs_.emit(context, context.stamp_ns(), change_frame(T_body_lidar, motion));
 }
 

@@ -11,6 +11,8 @@ constexpr int most_misfits = 3;
 constexpr Stamp max_start_interval_ns = 2'500'000'000;
 /// A chi-squared of six degrees of freedom that chance does not explain.
 constexpr double implausible = 40;
+/// A fit contradicts the prediction if it is implausible, and moves a point by more than this.
+constexpr double max_miss_m = 0.3;
 /// The map's drift with each voxel of way, as a share of the variance of one fit.
 constexpr double drift_share = 0.25;
 
@@ -97,23 +99,49 @@ ScanUpdate::Outcome ScanUpdate::apply(InertialFilter& filter, const Scan& scan, 
   Outcome outcome{.degenerate = scan.T_imu_lidar.adjoint() *
                                 registration.match.fit.alignment.degenerate *
                                 T_lidar_imu.adjoint()};
-  const Measurement measurement = measure(filter, scan, registration);
-  const SE3 expected = expected_pose(filter, scan);
-  if (const double mahalanobis_squared = filter.surprise(measurement);
-      mahalanobis_squared > implausible) {
-    // The fit has been verified, so the prediction is at fault.
-    outcome.contradicts =
-        is_aided && registration::displacement(expected, registration.pose.transform) > 0.3;
-    filter.loosen(seconds * std::min(mahalanobis_squared / (100 * implausible), 1.0));
+  if (is_aided) {
+    outcome.contradicts = fuse(filter, scan, registration, seconds);
+  } else {
+    follow(filter, scan, registration, seconds);
   }
-  if (outcome.contradicts || !is_aided)
-    filter.inflate_pose(scan.T_imu_lidar.adjoint() *
-                        (expected.inverse() * registration.pose.transform).log());
-  filter.update({&measurement, 1});
-  if (is_aided) registration.pose.transform = expected_pose(filter, scan);
+  registration.pose.transform = expected_pose(filter, scan);
   move_anchor(filter, scan, std::move(registration), outcome);
   if (is_recovery) outcome.motion.health = Health::degraded;
   return outcome;
+}
+
+/// Returns whether the fit lay far from where the filter expected it.
+bool ScanUpdate::fuse(InertialFilter& filter, const Scan& scan,
+                      const mapping::Registration& registration, double seconds) {
+  const Measurement measurement = measure(filter, scan, registration);
+  const double mahalanobis_squared = filter.surprise(measurement);
+  const SE3 expected = expected_pose(filter, scan);
+  const bool contradicts =
+      mahalanobis_squared > implausible &&
+      registration::displacement(expected, registration.pose.transform) > max_miss_m;
+  // The fit has been verified, so the prediction is at fault.
+  if (mahalanobis_squared > implausible)
+    filter.loosen(seconds * std::min(mahalanobis_squared / (100 * implausible), 1.0));
+  if (contradicts)
+    filter.inflate_pose(scan.T_imu_lidar.adjoint() *
+                        (expected.inverse() * registration.pose.transform).log());
+  filter.update({&measurement, 1});
+  return contradicts;
+}
+
+/// With no other sensor there is nothing to weigh the fit against. The filter takes it as it is,
+/// and the update only narrows the covariance.
+void ScanUpdate::follow(InertialFilter& filter, const Scan& scan,
+                        const mapping::Registration& registration, double seconds) {
+  const SE3 T_world_anchor = filter.clones().at(anchor_key).pose;
+  const SE3 motion = odometry_.pose().transform.inverse() * registration.pose.transform;
+  const SE3 T_anchor_imu = scan.T_imu_lidar * motion * scan.T_imu_lidar.inverse();
+  const SE3 T_world_imu = T_world_anchor * T_anchor_imu;
+  const double duration_s = odometry_.predictor().duration_of(motion, seconds);
+  filter.reset_motion(T_world_imu,
+                      T_world_imu.rotation() * Vector3(T_anchor_imu.log().head<3>() / duration_s));
+  const Measurement measurement = measure(filter, scan, registration);
+  filter.update({&measurement, 1});
 }
 
 /// Adds the scan to the map. Where it was degenerate, what it adds shares the error of the pose.

@@ -53,6 +53,10 @@ class ScanUpdate {
 
  private:
   mapping::PosePrior prior_of(const InertialFilter& filter, const Scan& scan, const Vector6& twist);
+  bool fuse(InertialFilter& filter, const Scan& scan, const mapping::Registration& registration,
+            double seconds);
+  void follow(InertialFilter& filter, const Scan& scan, const mapping::Registration& registration,
+              double seconds);
   void move_anchor(InertialFilter& filter, const Scan& scan, mapping::Registration registration,
                    Outcome& outcome);
   void begin_map(InertialFilter& filter, const Scan& scan, const Vector6& twist);

@@ -10,10 +10,13 @@ constexpr Stamp min_sweep_ns = 9'000'000;
 constexpr Stamp max_sweep_ns = 200'000'000;
 constexpr Stamp max_part_interval_ns = 110'000'000;
 
+/// The first clouds may be odd, so it takes this many in a row to settle that they are whole.
+constexpr int decisive_whole_count = 4;
+
 }  // namespace
 
 ScanAssembler::Part ScanAssembler::make_part(Stamp stamp_ns, const ScanView& cloud) {
-  constexpr std::size_t max_direction_samples = 20'011;
+  constexpr std::size_t max_direction_samples = 4999;
   constexpr float half_turn = std::numbers::pi_v<float>;
   Part part{stamp_ns,
             {{cloud.points.begin(), cloud.points.end()}, {cloud.times.begin(), cloud.times.end()}},
@@ -39,18 +42,16 @@ bool ScanAssembler::repeats_view(const Part& part) const {
 }
 
 ScanAssembler::Kind ScanAssembler::add(Stamp stamp_ns, const ScanView& cloud) {
-  if (sends_parts_ == false) return Kind::whole;
+  if (whole_count_ >= decisive_whole_count) return Kind::whole;
   if (cloud.points.empty()) return sends_parts_ ? Kind::partial : Kind::whole;
   Part part = make_part(stamp_ns, cloud);
-  if (parts_.empty()) {
-    parts_.push_back(std::move(part));
-    return Kind::whole;
-  }
-  const Stamp span_ns = stamp_ns - parts_.front().stamp_ns;
+  const Stamp span_ns = parts_.empty() ? forever : stamp_ns - parts_.front().stamp_ns;
   const bool repeats = repeats_view(part);
-  if (!sends_parts_) sends_parts_ = !repeats && span_ns <= max_part_interval_ns;
-  if (sends_parts_ == false) {
+  sends_parts_ = sends_parts_ || (!repeats && span_ns <= max_part_interval_ns);
+  if (!sends_parts_) {
+    ++whole_count_;
     parts_.clear();
+    if (whole_count_ < decisive_whole_count) parts_.push_back(std::move(part));
     return Kind::whole;
   }
   const bool completes = repeats || span_ns >= max_sweep_ns;

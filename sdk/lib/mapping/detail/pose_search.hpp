@@ -36,9 +36,10 @@ class PoseSearch {
   // These need a start to have been tried.
   const registration::ScanFit& best() const;
 
-  /// The best posterior score of the poses at least so many voxels from the best, over that of the
-  /// best. It is zero if there is none.
-  double rival_ratio(double min_distance_voxels) const;
+  /// The best score of the poses at least so many voxels from the best, over that of the best. It
+  /// is zero if there is none. The prior may rule out another place, if `trusts_prior`, but never a
+  /// near rival: that would let a prediction vouch for a fit that the scan does not hold.
+  double rival_ratio(double min_distance_voxels, bool trusts_prior) const;
 
   /// About how far the points move between two poses, in voxels.
   double distance_voxels(const SE3& a, const SE3& b) const;
@@ -53,5 +54,8 @@ class PoseSearch {
 
 /// A fit at one level converges from about this far, in voxels of that level.
 inline constexpr double basin_voxels = 0.5;
+
+/// A pose this many voxels away is another place, and not the same one fitted loosely.
+inline constexpr double other_place_voxels = 2;
 
 }  // namespace plait::mapping

@@ -72,6 +72,12 @@ double MotionPredictor::position_sigma_m(double interval_s) const {
   return sigma_of_best_model(position_variances_, interval_s);
 }
 
+bool MotionPredictor::is_pause(double interval_s) const {
+  // In this time a walker can set off and pass a look-alike place, or turn round.
+  constexpr double min_pause_s = 1.5;
+  return is_known() && interval_s > std::max(min_pause_s, 4 * usual_interval());
+}
+
 double MotionPredictor::duration_of(const SE3& motion, double interval_s) const {
   // Smaller changes of velocity are the body's own, and smaller gains are chance.
   constexpr double significance = 3;
@@ -79,6 +85,8 @@ double MotionPredictor::duration_of(const SE3& motion, double interval_s) const 
   const Vector6 step = motion.log();
   const auto change_for = [&](double seconds) { return displacement(step / seconds - twist_); };
   const double usual_s = usual_interval();
+  // A stamp that comes on time is no suspect, however the motion changed.
+  if (std::abs(interval_s - usual_s) < usual_s / 20) return interval_s;
   const double periods = std::max(std::round(interval_s / usual_s), 2.0);
   const double other_s = std::ranges::min({usual_s, periods * usual_s}, {}, change_for);
   const double usual_change = velocity_change_rms() + lever_m_ * turn_rate_change_rms();

@@ -77,14 +77,17 @@ const registration::ScanFit& PoseSearch::best() const {
                                    [&](const auto& each) { return posterior_score(each); });
 }
 
-double PoseSearch::rival_ratio(double min_distance_voxels) const {
+double PoseSearch::rival_ratio(double min_distance_voxels, bool trusts_prior) const {
   const registration::ScanFit& leader = best();
-  double rival = 0;
+  double ratio = 0;
   for (const registration::ScanFit& each : candidates_) {
-    if (distance_voxels(each.T_map_scan(), leader.T_map_scan()) >= min_distance_voxels)
-      rival = std::max(rival, posterior_score(each));
+    const double distance = distance_voxels(each.T_map_scan(), leader.T_map_scan());
+    if (distance < min_distance_voxels) continue;
+    ratio = std::max(ratio, trusts_prior && distance > other_place_voxels
+                                ? posterior_score(each) / posterior_score(leader)
+                                : registration::fit_score(each) / registration::fit_score(leader));
   }
-  return rival / posterior_score(leader);
+  return ratio;
 }
 
 double PoseSearch::distance_voxels(const SE3& a, const SE3& b) const {

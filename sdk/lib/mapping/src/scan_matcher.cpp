@@ -18,14 +18,14 @@ constexpr double max_rival_ratio = 0.85;
 /// After an ambiguous or rejected scan, the next few are searched and must win more clearly.
 constexpr double max_rival_ratio_under_doubt = 0.8;
 constexpr int doubt_scan_count = 3;
-/// A rival this far away is another place, and not the same one fitted loosely.
-constexpr double other_place_voxels = 2;
 /// Wrong fits all score about the same. A right one stands out if other places score below this
 /// share.
 constexpr double max_other_place_ratio = 0.7;
 /// Right fits stay below the first even in foliage. A fit above the second is rejected outright.
 constexpr double usual_free_space_conflict = 0.2;
 constexpr double max_free_space_conflict = 0.5;
+/// Noise fits noise equally well anywhere, and shows no surface with this share of the points.
+constexpr double min_dominant_support = 0.06;
 /// In a saved map there is no earlier scan to check against, so this much structure must agree.
 constexpr double min_structure_agreement = 0.25;
 
@@ -34,11 +34,19 @@ constexpr double min_structure_agreement = 0.25;
 constexpr int audit_period = 10;
 /// Searches use so many points, which is enough to rank their candidates.
 constexpr std::size_t search_point_count = 800;
+/// They use more where fewer than this many of those would face the weakest direction.
+constexpr double min_weakest_search_points = 20;
+/// With fewer points on it, a direction rests on chance even if it is not degenerate.
+constexpr double min_weakest_points = 5;
 constexpr std::size_t global_start_count = 8;
 /// A first fit with this ratio knows the twist better than the prediction does.
 constexpr double near_support_ratio = 0.4;
 /// A position that is predicted to within so many voxels is kept from the coarse levels.
 constexpr double well_predicted_voxels = 0.25;
+
+bool rests_on_chance(const ScanFit& fit) {
+  return !fit.alignment.is_degenerate() && fit.support[2] * fit.point_count < min_weakest_points;
+}
 
 }  // namespace
 
@@ -51,10 +59,15 @@ ScanMatch ScanMatcher::match(const cloud::TimedPoints& scan, const ScanPredictio
   ScanMatch result{fit_from_prediction(sparse, prediction), ScanMatch::Outcome::verified};
   const double ratio = support_level_.ratio(result.fit);
   --scans_until_audit_;
-  if (ratio >= usual_support_ratio && scans_until_audit_ > 0) return result;
+  if (prediction.follows_pause) schedule_searches(ScanMatch::Outcome::rejected);
+  if (ratio >= usual_support_ratio && scans_until_audit_ > 0 && !rests_on_chance(result.fit))
+    return result;
 
   const Vector6& twist = ratio >= near_support_ratio ? result.fit.twist : prediction.twist;
-  PoseSearch candidates = make_search(sparse, twist, prediction);
+  const double point_count = std::max<double>(
+      search_point_count, min_weakest_search_points / (result.fit.support[2] + 1e-6));
+  PoseSearch candidates =
+      make_search(sparse, twist, prediction, static_cast<std::size_t>(point_count));
   search(candidates, scan, prediction, result.fit);
   adopt_best(candidates, sparse, prediction, result);
   result.outcome = verify(result.fit, candidates, sparse);
@@ -63,8 +76,8 @@ ScanMatch ScanMatcher::match(const cloud::TimedPoints& scan, const ScanPredictio
 }
 
 PoseSearch ScanMatcher::make_search(const cloud::TimedPoints& sparse, const Vector6& twist,
-                                    const ScanPrediction& prediction) {
-  const cloud::TimedPoints sample = cloud::subsample(sparse.view(), search_point_count);
+                                    const ScanPrediction& prediction, std::size_t point_count) {
+  const cloud::TimedPoints sample = cloud::subsample(sparse.view(), point_count);
   return {map_,
           cloud::deskew(sample.view(), twist),
           prediction,
@@ -75,7 +88,7 @@ ScanFit ScanMatcher::fit_from_prediction(const cloud::TimedPoints& sparse,
                                          const ScanPrediction& prediction) {
   SE3 start = prediction.poses[0];
   if (prediction.sigma_m > basin_voxels * map_.voxel_size()) {
-    const SE3 rough = make_search(sparse, prediction.twist, prediction)
+    const SE3 rough = make_search(sparse, prediction.twist, prediction, search_point_count)
                           .register_coarse_to_fine(start, LocalMap::level_count - 1);
     // Coarse planes find the attitude, but would only blur a position that is well predicted.
     const bool keeps_position =
@@ -96,23 +109,23 @@ void ScanMatcher::adopt_best(const PoseSearch& candidates, const cloud::TimedPoi
 }
 
 void ScanMatcher::schedule_searches(ScanMatch::Outcome outcome) {
-  was_rejected_ = outcome == ScanMatch::Outcome::rejected;
+  may_be_anywhere_ = outcome == ScanMatch::Outcome::rejected;
   const bool is_verified = outcome == ScanMatch::Outcome::verified;
   scans_under_doubt_ = is_verified ? std::max(scans_under_doubt_ - 1, 0) : doubt_scan_count;
-  scans_until_audit_ = scans_under_doubt_ > 0 ? 0 : audit_period;
+  scans_until_audit_ = is_under_doubt() ? 0 : audit_period;
 }
 
 void ScanMatcher::search(PoseSearch& candidates, const cloud::TimedPoints& scan,
                          const ScanPrediction& prediction, const ScanFit& first) const {
   const auto best_ratio = [&] { return support_level_.ratio(candidates.best()); };
   candidates.try_starts({first.T_map_scan()}, 0);
-  if (support_level_.ratio(first) < usual_support_ratio || scans_under_doubt_ > 0) {
+  if (support_level_.ratio(first) < usual_support_ratio || is_under_doubt()) {
     candidates.try_starts(prediction.poses, 0);
     candidates.try_starts(prediction.poses, LocalMap::level_count - 1);
   }
   candidates.probe_weakest_direction();
-  if (best_ratio() >= local_support_ratio &&
-      (candidates.rival_ratio(basin_voxels) <= max_rival_ratio ||
+  if (best_ratio() >= local_support_ratio && !may_be_anywhere_ &&
+      (candidates.rival_ratio(basin_voxels, !is_under_doubt()) <= max_rival_ratio ||
        candidates.best().alignment.is_degenerate()))
     return;
 
@@ -131,8 +144,9 @@ void ScanMatcher::search(PoseSearch& candidates, const cloud::TimedPoints& scan,
 
 ScanMatch::Outcome ScanMatcher::verify(const ScanFit& fit, const PoseSearch& candidates,
                                        const cloud::TimedPoints& sparse) const {
-  const double max_rival = scans_under_doubt_ > 0 ? max_rival_ratio_under_doubt : max_rival_ratio;
-  const bool has_rival = candidates.rival_ratio(basin_voxels) > max_rival ||
+  double max_rival = is_under_doubt() ? max_rival_ratio_under_doubt : max_rival_ratio;
+  if (may_be_anywhere_) max_rival = max_other_place_ratio;
+  const bool has_rival = candidates.rival_ratio(basin_voxels, !is_under_doubt()) > max_rival ||
                          candidates.distance_voxels(candidates.best().T_map_scan(),
                                                     fit.T_map_scan()) > 2 * basin_voxels;
   const LocalMap::PlacedScan* last = map_.last_scan();
@@ -141,6 +155,7 @@ ScanMatch::Outcome ScanMatcher::verify(const ScanFit& fit, const PoseSearch& can
         !has_rival && registration::structure_agreement(fit) >= min_structure_agreement;
     return fits ? ScanMatch::Outcome::verified : ScanMatch::Outcome::rejected;
   }
+  if (has_rival && fit.support[0] < min_dominant_support) return ScanMatch::Outcome::rejected;
   const double ratio = support_level_.ratio(fit);
   if (ratio < local_support_ratio) {
     const double conflict = registration::free_space_conflict(
@@ -148,16 +163,18 @@ ScanMatch::Outcome ScanMatcher::verify(const ScanFit& fit, const PoseSearch& can
         cloud::RangeImage(last->points), last->T_map_scan);
     const bool is_weak = conflict > usual_free_space_conflict ||
                          (support_level_.is_known() && ratio < min_support_ratio);
-    const bool stands_out = candidates.rival_ratio(other_place_voxels) < max_other_place_ratio;
+    const bool stands_out =
+        candidates.rival_ratio(other_place_voxels, true) < max_other_place_ratio;
     // A first pair of sparse scans is often weak and right, and there is no better guess.
-    const bool needs_to_stand_out = (is_weak || was_rejected_) && support_level_.is_known();
+    const bool needs_to_stand_out = (is_weak || may_be_anywhere_) && support_level_.is_known();
     if (conflict > max_free_space_conflict || (needs_to_stand_out && !stands_out))
       return ScanMatch::Outcome::rejected;
     if (is_weak) return ScanMatch::Outcome::ambiguous;
   }
   // Along a degenerate direction every pose is a rival, and the fit's own health says so.
-  return has_rival && !fit.alignment.is_degenerate() ? ScanMatch::Outcome::ambiguous
-                                                     : ScanMatch::Outcome::verified;
+  const bool rivals_count = !fit.alignment.is_degenerate() || may_be_anywhere_;
+  return (has_rival && rivals_count) || rests_on_chance(fit) ? ScanMatch::Outcome::ambiguous
+                                                             : ScanMatch::Outcome::verified;
 }
 
 ScanFit ScanMatcher::refine(const cloud::TimedPoints& scan, const registration::ScanGuess& guess) {

@@ -76,6 +76,12 @@ Registration ScanToMapOdometry::register_scan(Stamp stamp_ns, const cloud::ScanV
                            (prior || gyro_.rotation(previous_ns_, stamp_ns)) &&
                            gyro_.deskew_rotation(registration.scan, stamp_ns);
   match(*matcher_, registration, prior);
+  // In a saved map, a wrong leap would be confirmed by the scans that then fill the map in.
+  const bool is_leap = registration.match.was_searched || pose_.health == Health::lost;
+  if (!saved_.empty() && is_leap && registration.match.outcome == ScanMatch::Outcome::ambiguous) {
+    registration.match.outcome = ScanMatch::Outcome::rejected;
+    set_pose(registration, predict(registration, prior), matcher_->map().voxel_size());
+  }
   return registration;
 }
 
@@ -144,6 +150,7 @@ ScanPrediction ScanToMapOdometry::predict(const Registration& registration,
   std::vector<SE3> motions = predictor_.predict(interval_s);
   ScanPrediction prediction{.sigma_m = predictor_.prediction_sigma_m(interval_s),
                             .position_sigma_m = predictor_.position_sigma_m(interval_s),
+                            .follows_pause = predictor_.is_pause(interval_s),
                             .twist = predictor_.twist()};
   const double duration_s = predictor_.duration_of(motions[0], interval_s);
   const std::optional<Quaternion> gyro_rotation =
@@ -283,7 +290,7 @@ bool ScanToMapOdometry::locate(Stamp stamp_ns, const cloud::ScanView& scan,
   // Nothing is known yet of how the sensor moves.
   const Vector6 twist_sigmas = unmeasured_covariance(1).diagonal().cwiseSqrt();
   const ScanMatch found = matcher.match(
-      registration.scan, {{T_map_rough}, HUGE_VAL, HUGE_VAL, Vector6::Zero(), twist_sigmas});
+      registration.scan, {{T_map_rough}, HUGE_VAL, HUGE_VAL, false, Vector6::Zero(), twist_sigmas});
   const registration::PlaneAlignment& alignment = found.fit.alignment;
   Estimate pose = alignment.estimate(
       options_.noise.variance(alignment.equations, registration::min_plane_sigma_m),

@@ -4,6 +4,8 @@
 #include <plait/cloud/lanes.hpp>
 #include <plait/registration/scan_registration.hpp>
 
+#include "sdk/lib/registration/detail/corner_planes.hpp"
+
 namespace plait::registration {
 namespace {
 
@@ -73,8 +75,7 @@ class ScanProblem {
   double iterate(double loss_scale, bool checks_degeneracy) {
     const RowProducts products = linearize(static_cast<float>(loss_scale));
     PlaneAlignment& alignment = fit_.alignment;
-    if (checks_degeneracy)
-      alignment.degenerate = degenerate_directions(inliers(loss_scale), alignment.pose);
+    if (checks_degeneracy) alignment.degenerate = find_degenerate_directions(loss_scale);
 
     Eigen::Matrix<double, 12, 12> H = products.topLeftCorner<12, 12>();
     Eigen::Matrix<double, 12, 1> g = products.col(12).head<12>();
@@ -179,14 +180,17 @@ class ScanProblem {
     return {};
   }
 
-  std::vector<PlaneMatch> inliers(double loss_scale) const {
-    std::vector<PlaneMatch> found;
-    found.reserve(correspondences_.size());
+  Matrix6 find_degenerate_directions(double loss_scale) const {
+    const Matrix3 R_scan_map = fit_.alignment.pose.rotation_matrix().transpose();
+    std::vector<PlaneMatch> inliers;
+    inliers.reserve(correspondences_.size());
     for (const Correspondence& each : correspondences_) {
       if (each.weight > 0 && std::abs(each.residual) < 2 * loss_scale)
-        found.push_back({each.p_scan.cast<double>(), each.plane.normal.cast<double>()});
+        inliers.push_back(
+            {each.p_scan.cast<double>(), R_scan_map * each.plane.normal.cast<double>()});
     }
-    return found;
+    drop_corner_planes(inliers, voxel_size_);
+    return degenerate_directions(inliers, SE3());
   }
 
   /// Each point counts for the direction that its normal is nearest to.

@@ -2,14 +2,13 @@
 
 #include <bitset>
 #include <deque>
-#include <optional>
 
 #include <plait/cloud/scan.hpp>
 
 namespace plait::cloud {
 
 /// Gathers clouds that each cover a part of a sensor's view, such as its packets or the sectors of
-/// a turn, into whole scans. It tells from the first two clouds whether the sensor sends parts.
+/// a turn, into whole scans. It tells from the first few clouds whether the sensor sends parts.
 class ScanAssembler {
  public:
   enum class Kind {
@@ -29,7 +28,7 @@ class ScanAssembler {
   /// The scan, with its point times counted from a stamp.
   TimedPoints scan(Stamp stamp_ns) const;
 
-  /// Whether that scan is the first. It holds the first cloud again, which was taken for a scan.
+  /// Whether that scan is the first. It holds again the last cloud that was taken for a scan.
   bool is_first_scan() const { return scan_count_ == 1; }
 
  private:
@@ -45,7 +44,8 @@ class ScanAssembler {
   static Part make_part(Stamp stamp_ns, const ScanView& cloud);
   bool repeats_view(const Part& part) const;
 
-  std::optional<bool> sends_parts_;
+  bool sends_parts_ = false;
+  int whole_count_ = 0;
   std::deque<Part> parts_;
   std::deque<Part> complete_;
   std::size_t scan_count_ = 0;

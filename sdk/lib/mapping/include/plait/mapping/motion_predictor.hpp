@@ -20,6 +20,9 @@ class MotionPredictor {
   /// The motions that may have happened in an interval between two stamps, the likeliest first.
   std::vector<SE3> predict(double interval_s) const;
 
+  /// Whether an interval is so long, and so unusual, that no prediction holds across it.
+  bool is_pause(double interval_s) const;
+
   /// How long a measured motion really took. That is the interval between the stamps, unless a
   /// multiple of the usual interval explains the motion far better.
   double duration_of(const SE3& motion, double interval_s) const;

@@ -12,6 +12,7 @@ struct ScanPrediction {
   std::vector<SE3> poses;       ///< T_map_scan, the likeliest first. There is at least one.
   double sigma_m = 0;           ///< About how far the first may put a point from its place.
   double position_sigma_m = 0;  ///< The part of that which is the error of the sensor's position.
+  bool follows_pause = false;   ///< The sensor may have gone anywhere since the last scan.
   Vector6 twist = Vector6::Zero();         ///< The motion to take out of the points, per second.
   Vector6 twist_sigmas = Vector6::Zero();  ///< Zero holds the twist.
 };
@@ -57,7 +58,7 @@ class ScanMatcher {
   registration::ScanFit fit_from_prediction(const cloud::TimedPoints& sparse,
                                             const ScanPrediction& prediction);
   PoseSearch make_search(const cloud::TimedPoints& sparse, const Vector6& twist,
-                         const ScanPrediction& prediction);
+                         const ScanPrediction& prediction, std::size_t point_count);
   void adopt_best(const PoseSearch& candidates, const cloud::TimedPoints& sparse,
                   const ScanPrediction& prediction, ScanMatch& result);
   void schedule_searches(ScanMatch::Outcome outcome);
@@ -65,6 +66,7 @@ class ScanMatcher {
               const ScanPrediction& prediction, const registration::ScanFit& first) const;
   ScanMatch::Outcome verify(const registration::ScanFit& fit, const PoseSearch& candidates,
                             const cloud::TimedPoints& sparse) const;
+  bool is_under_doubt() const { return scans_under_doubt_ > 0; }
   void choose_levels(const cloud::TimedPoints& scan);
   double final_loss_scale() const;
 
@@ -76,7 +78,7 @@ class ScanMatcher {
   std::size_t levels_per_fit_ = 1;
   int scans_until_audit_ = 0;
   int scans_under_doubt_ = 0;
-  bool was_rejected_ = false;  ///< The last scan. The sensor may then be anywhere.
+  bool may_be_anywhere_ = false;  ///< The last scan was rejected, or a pause followed it.
 };
 
 }  // namespace plait::mapping

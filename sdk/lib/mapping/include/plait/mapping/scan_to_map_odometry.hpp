@@ -77,6 +77,7 @@ class ScanToMapOdometry {
   GyroAid& gyro() { return gyro_; }
   const GyroAid& gyro() const { return gyro_; }
   const OdometryOptions& options() const { return options_; }
+  const MotionPredictor& predictor() const { return predictor_; }
   const cloud::BodyFilter& body() const { return body_; }
 
   /// Gets the points that leave the map. Together with those still in it they are the whole map.
