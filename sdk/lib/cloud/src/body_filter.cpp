@@ -17,7 +17,7 @@ constexpr std::size_t body_cell_count =
 constexpr float occupancy_fading = 0.1F;
 constexpr float min_body_occupancy = 0.85F;
 /// Points at even steps show the body as well as all do.
-constexpr std::size_t max_body_samples = 16'384;
+constexpr std::size_t max_body_samples = 8192;
 
 int body_cell_of(const Point& point) {
   const Eigen::Vector3i cell = (point.array() / body_cell_m + body_cells_across / 2.0F).cast<int>();
@@ -46,6 +46,11 @@ void BodyFilter::update(const ScanView& scan) {
   std::vector<Point> near;
   for (std::size_t i = 0; i < scan.points.size(); i += step) {
     if (scan.points[i].squaredNorm() < radius_ * radius_) near.push_back(scan.points[i]);
+  }
+  // Most sensors on a mast or a roof have no near points at all.
+  if (near.empty() && share_ == 0 && !occupancy_.empty()) {
+    radius_ = 0;
+    return;
   }
   std::vector<bool> is_occupied(body_cell_count);
   const float gain = occupancy_.empty() ? 1 : occupancy_fading;

@@ -91,15 +91,17 @@ void VoxelMap::insert(const Base& base, std::span<const Point> points, Keep keep
   for (const Point& point : points) {
     const Voxel voxel = Voxel::of(point * scale);
     Slot& slot = index_[base.voxel + voxel];
-    if (slot.is_fixed) continue;
+    const float range = point.norm();
+    const bool may_replace =
+        keep == Keep::nearest && range < static_cast<float>(slot.max_range_m) - replacing_gain_m;
+    if (slot.is_fixed || (slot.count == capacity && !may_replace)) continue;
     if (slot.count == 0) slot.cell = allocate_cell();
     Cell& cell = cells_[slot.cell];
     const Point local = point * scale - corner_of(voxel);
-    const float range = point.norm();
     std::size_t place = slot.count;
     if (const std::uint32_t near = near_point_mask(cell, local); near != 0) {
       place = static_cast<std::size_t>(std::countr_zero(near));
-      if (keep == Keep::first || range >= cell.range[place] - replacing_gain_m) continue;
+      if (!may_replace || range >= cell.range[place] - replacing_gain_m) continue;
     } else {
       if (slot.count == capacity) continue;
       ++slot.count;
@@ -108,6 +110,8 @@ void VoxelMap::insert(const Base& base, std::span<const Point> points, Keep keep
     cell.y[place] = local.y();
     cell.z[place] = local.z();
     cell.range[place] = range;
+    const float max_range = *std::max_element(cell.range.begin(), cell.range.begin() + slot.count);
+    slot.max_range_m = static_cast<std::uint16_t>(std::min(max_range + 1, 65'535.0F));
   }
 }
 
@@ -186,10 +190,11 @@ inline VoxelMap::Moments VoxelMap::moments_at(const Base& base, const Point& poi
   std::array<Neighbours, 16> groups;
   std::size_t count = 0;
   for (int i = 0; i < 8; ++i) {
-    const Voxel voxel = lowest + Voxel{i % 2, i / 2 % 2, i / 4};
+    const Voxel voxel = lowest + Voxel{i / 4, i / 2 % 2, i % 2};
     const auto found = index_.find(base.voxel + voxel);
     if (found == index_.end()) continue;
     const float* x = cells_[found->second.cell].x.data();
+    for (std::size_t axis = 0; axis < 3; ++axis) __builtin_prefetch(x + axis * capacity);
     groups[count++] = {x, scaled - corner_of(voxel)};
     if (found->second.count > lane_count)
       groups[count++] = {x + lane_count, scaled - corner_of(voxel)};

@@ -13,6 +13,10 @@ constexpr double usual_support_ratio = 0.85;  ///< Above it, there is no search.
 constexpr double local_support_ratio = 0.6;   ///< Above it, there is no global search.
 constexpr double min_support_ratio = 0.25;
 
+/// A first fit has no level to be compared with. It needs no global search if it has this support
+/// in its weakest direction, and is of a dense scan. Wrong fits of those have under half of it.
+constexpr double decisive_first_support = 0.025;
+
 /// A rival with this share of the best score makes a match ambiguous.
 constexpr double max_rival_ratio = 0.85;
 /// After an ambiguous or rejected scan, the next few are searched and must win more clearly.
@@ -34,6 +38,7 @@ constexpr double min_structure_agreement = 0.25;
 constexpr int audit_period = 10;
 /// Searches use so many points, which is enough to rank their candidates.
 constexpr std::size_t search_point_count = 800;
+constexpr std::size_t audit_point_count = 300;
 /// They use more where fewer than this many of those would face the weakest direction.
 constexpr double min_weakest_search_points = 20;
 /// With fewer points on it, a direction rests on chance even if it is not degenerate.
@@ -64,8 +69,9 @@ ScanMatch ScanMatcher::match(const cloud::TimedPoints& scan, const ScanPredictio
     return result;
 
   const Vector6& twist = ratio >= near_support_ratio ? result.fit.twist : prediction.twist;
-  const double point_count = std::max<double>(
-      search_point_count, min_weakest_search_points / (result.fit.support[2] + 1e-6));
+  const double point_count =
+      std::max<double>(ratio >= usual_support_ratio ? audit_point_count : search_point_count,
+                       min_weakest_search_points / (result.fit.support[2] + 1e-6));
   PoseSearch candidates =
       make_search(sparse, twist, prediction, static_cast<std::size_t>(point_count));
   search(candidates, scan, prediction, result.fit);
@@ -117,17 +123,19 @@ void ScanMatcher::schedule_searches(ScanMatch::Outcome outcome) {
 
 void ScanMatcher::search(PoseSearch& candidates, const cloud::TimedPoints& scan,
                          const ScanPrediction& prediction, const ScanFit& first) const {
-  const auto best_ratio = [&] { return support_level_.ratio(candidates.best()); };
   candidates.try_starts({first.T_map_scan()}, 0);
   if (support_level_.ratio(first) < usual_support_ratio || is_under_doubt()) {
     candidates.try_starts(prediction.poses, 0);
     candidates.try_starts(prediction.poses, LocalMap::level_count - 1);
   }
   candidates.probe_weakest_direction();
-  if (best_ratio() >= local_support_ratio && !may_be_anywhere_ &&
-      (candidates.rival_ratio(basin_voxels, !is_under_doubt()) <= max_rival_ratio ||
-       candidates.best().alignment.is_degenerate()))
-    return;
+  const ScanFit& leader = candidates.best();
+  const bool is_supported =
+      support_level_.is_known()
+          ? support_level_.ratio(leader) >= local_support_ratio
+          : levels_per_fit_ == 1 && leader.support[2] >= decisive_first_support;
+  const bool has_rival = candidates.rival_ratio(basin_voxels, !is_under_doubt()) > max_rival_ratio;
+  if (is_supported && !may_be_anywhere_ && (!has_rival || leader.alignment.is_degenerate())) return;
 
   const SE3 local_best = candidates.best().T_map_scan();
   const SE3& predicted = prediction.poses[0];

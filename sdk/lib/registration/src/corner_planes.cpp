@@ -23,7 +23,8 @@ Matrix3 principal_axes(const std::vector<PlaneMatch>& matches) {
   Matrix3 axes = Matrix3::Identity();
   for (const double max_cosine : {1.1, 3 * max_along_cosine, max_along_cosine / 2}) {
     Matrix3 scatter = Matrix3::Zero();
-    for (const PlaneMatch& match : matches) {
+    for (std::size_t i = 0; i < matches.size(); i += matches.size() / max_profile_size + 1) {
+      const PlaneMatch& match = matches[i];
       if (std::abs(axes.col(0).dot(match.normal)) < max_cosine)
         scatter += match.normal * match.normal.transpose();
     }

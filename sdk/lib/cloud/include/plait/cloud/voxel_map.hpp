@@ -85,16 +85,26 @@ class VoxelMap {
  private:
   struct Slot {
     std::uint32_t cell = 0;
-    std::uint16_t count = 0;
+    std::uint16_t max_range_m =
+        0;  ///< Rounded up. It saves reading a full cell that nothing can replace.
+    std::uint8_t count = 0;
     bool is_fixed = false;
   };
 
   Moments moments_at(const Base& base, const Point& point) const;
+  /// Keeps four voxels above each other in adjacent buckets, which saves a query half of its cache
+  /// misses.
+  struct ColumnHash {
+    std::size_t operator()(const Voxel& v) const {
+      return Voxel::Hash()({v.x, v.y, v.z >> 2}) + static_cast<std::size_t>(v.z & 3);
+    }
+  };
+
   std::uint32_t allocate_cell();
   void append_points(const Voxel& voxel, const Slot& slot, std::vector<Vector3>& points) const;
 
   double size_;
-  tsl::robin_map<Voxel, Slot, Voxel::Hash> index_;
+  tsl::robin_map<Voxel, Slot, ColumnHash> index_;
   std::vector<Cell> cells_;
   std::vector<std::uint32_t> free_cells_;
 };
