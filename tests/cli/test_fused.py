@@ -60,6 +60,11 @@ def test_poses_at_the_rate_of_the_imu(plait):
     assert errors["poses"] > 940 and errors["ate_rmse_m"] < 0.02
 
 
+def test_a_start_in_the_middle_of_a_swing(plait):
+    record = plait.run("fused", plait.scene("handheld", sensors={"camera": None}), "--from", 4, "--to", 9)
+    assert record["verdict"] == "good" and record["errors"]["ate_rmse_m"] < 0.005
+
+
 def test_the_camera_holds_the_axis_of_the_tunnel(plait):
     tunnel = plait.scene("tunnel", sensors={"lidar": SMALL_LIDAR}), "--from", 8, "--to", 18
     assert (

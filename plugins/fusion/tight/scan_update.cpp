@@ -151,8 +151,11 @@ void ScanUpdate::move_anchor(InertialFilter& filter, const Scan& scan,
   const Matrix6 to_world = SE3(filter.state().rotation, Vector3::Zero()).adjoint();
   const Matrix6 seen = to_world * (Matrix6::Identity() - outcome.degenerate);
   const double way = (old_anchor.pose.translation() - filter.state().position).norm();
+  // An ambiguous fit is flagged by its health. Its wide covariance would cut the map loose.
+  const Matrix6 fit_covariance =
+      registration.match.fit.alignment.estimate(registration.variance, Matrix6::Zero()).covariance;
   const Matrix6 drift = drift_share * std::min(way / odometry_.map()->voxel_size(), 1.0) *
-                        propagate(seen * scan.T_imu_lidar.adjoint(), registration.pose.covariance);
+                        propagate(seen * scan.T_imu_lidar.adjoint(), fit_covariance);
   Dependence error = InertialFilter::motion_error(old_anchor, filter.pose());
   error.J = -seen * error.J;
   error.append(inertial::NavState::position_at, Matrix6::Identity().leftCols<3>());

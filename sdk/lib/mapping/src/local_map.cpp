@@ -6,6 +6,11 @@ namespace {
 /// More scans than these add little to what the coarse levels show of the sensor's surroundings.
 constexpr std::size_t max_recent_scans = 6;
 
+/// The width of a plane's neighbourhood, so that the residuals of a fit share few map points.
+constexpr double fit_spacing_voxels = 1.4;
+/// With fewer points than these, chance decides the weakest direction and its verification.
+constexpr double min_fit_points = 1500;
+
 }  // namespace
 
 LocalMap::LocalMap(double voxel_size, double max_range, std::span<const Point> saved)
@@ -79,15 +84,18 @@ cloud::TimedPoints downsample_for_map(const cloud::ScanView& scan, double voxel_
 }
 
 cloud::TimedPoints downsample_for_fit(const cloud::ScanView& scan, double voxel_size) {
-  // The width of a plane's neighbourhood, so that the residuals share few map points.
-  constexpr double spacing_voxels = 1.4;
-  // With fewer points than these, chance decides the weakest direction and its verification.
-  constexpr double min_point_count = 1500;
-  cloud::TimedPoints sparse = cloud::fast_voxel_downsample(scan, spacing_voxels * voxel_size);
-  if (sparse.points.size() >= min_point_count) return sparse;
+  cloud::TimedPoints sparse = cloud::fast_voxel_downsample(scan, fit_spacing_voxels * voxel_size);
+  if (sparse.points.size() >= min_fit_points) return sparse;
   // The count grows with the inverse square of the spacing, as long as the scan is dense enough.
-  const double share = static_cast<double>(sparse.points.size() + 1) / min_point_count;
-  return cloud::fast_voxel_downsample(scan, std::sqrt(share) * spacing_voxels * voxel_size);
+  const double share = static_cast<double>(sparse.points.size() + 1) / min_fit_points;
+  return cloud::fast_voxel_downsample(scan, std::sqrt(share) * fit_spacing_voxels * voxel_size);
+}
+
+double oversampling(const cloud::ScanView& scan, double voxel_size) {
+  if (!is_sparse(scan.points) || scan.points.empty()) return 1;
+  const auto independent = cloud::fast_voxel_downsample(scan, fit_spacing_voxels * voxel_size);
+  return static_cast<double>(downsample_for_fit(scan, voxel_size).points.size()) /
+         independent.points.size();
 }
 
 }  // namespace plait::mapping

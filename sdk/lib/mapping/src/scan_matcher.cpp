@@ -177,7 +177,13 @@ ScanMatch::Outcome ScanMatcher::verify(const ScanFit& fit, const PoseSearch& can
     const bool needs_to_stand_out = (is_weak || may_be_anywhere_) && support_level_.is_known();
     if (conflict > max_free_space_conflict || (needs_to_stand_out && !stands_out))
       return ScanMatch::Outcome::rejected;
-    if (is_weak) return ScanMatch::Outcome::ambiguous;
+    // Two scans of one sensor share their pattern of beams, which alone fits them at a standstill.
+    // Such a fit is held by fewer points than contradict it.
+    const bool stands_still =
+        candidates.distance_voxels(fit.T_map_scan(), last->T_map_scan) < basin_voxels;
+    const double weakest_share = fit.support[2] / fit.support.tail<2>().sum();
+    if (is_weak || (stands_still && conflict > weakest_share / 2))
+      return ScanMatch::Outcome::ambiguous;
   }
   // Along a degenerate direction every pose is a rival, and the fit's own health says so.
   const bool rivals_count = !fit.alignment.is_degenerate() || may_be_anywhere_;

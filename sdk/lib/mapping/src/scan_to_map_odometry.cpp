@@ -184,7 +184,9 @@ ScanPrediction ScanToMapOdometry::predict(const Registration& registration,
 void ScanToMapOdometry::match(ScanMatcher& matcher, Registration& registration,
                               const std::optional<PosePrior>& prior) {
   const ScanPrediction prediction = predict(registration, prior);
-  // Two raw scans are skewed alike, so they fit each other without a twist.
+  // Two raw scans are skewed alike, so they fit each other without a twist. An earlier attempt that
+  // was not accepted may have deskewed the first.
+  if (is_skewed(matcher)) deskew_first_scan(Vector6::Zero());
   registration.match = is_skewed(matcher) ? matcher.match({registration.scan.points}, prediction)
                                           : matcher.match(registration.scan, prediction);
   const bool twist_was_wrong =
@@ -203,15 +205,18 @@ void ScanToMapOdometry::refine_twist(ScanMatcher& matcher, Registration& registr
   const double interval_s = to_seconds(registration.stamp_ns - previous_ns_);
   Vector6 twist = motion.log() / predictor_.duration_of(motion, interval_s);
   if (registration.uses_gyro) twist.tail<3>().setZero();
-  if (is_skewed(matcher)) {
-    const SE3 T_map_first = matcher.map().last_scan()->T_map_scan;
-    matcher.map() = LocalMap(matcher.map().voxel_size(), options_.range.max, saved_);
-    matcher.map().insert(place(*skewed_first_scan_, T_map_first, twist));
-  }
+  if (is_skewed(matcher)) deskew_first_scan(twist);
   const registration::ScanFit again =
       matcher.refine(registration.scan, {fit.T_map_scan(), twist, twist_sigmas});
   if (is_skewed(matcher) || registration::fit_score(again) > registration::fit_score(fit))
     fit = again;
+}
+
+void ScanToMapOdometry::deskew_first_scan(const Vector6& twist) {
+  LocalMap& map = matcher_->map();
+  const SE3 T_map_first = map.last_scan()->T_map_scan;
+  map = LocalMap(map.voxel_size(), options_.range.max, saved_);
+  map.insert(place(*skewed_first_scan_, T_map_first, twist));
 }
 
 /// Turns the match into a pose with a covariance and a health.
@@ -222,7 +227,7 @@ void ScanToMapOdometry::set_pose(Registration& registration, const ScanPredictio
   const double stride_m = (alignment.pose.translation() - pose_.transform.translation()).norm();
   const double inflation = inflation_for_stride(stride_m / voxel_size);
   registration.variance =
-      inflation * inflation *
+      inflation * inflation * oversampling(registration.scan.view(), voxel_size) *
       options_.noise.variance(alignment.equations, registration::min_plane_sigma_m);
   const Matrix6 unmeasured =
       unmeasured_covariance(to_seconds(registration.stamp_ns - previous_ns_));

@@ -65,4 +65,8 @@ cloud::TimedPoints downsample_for_map(const cloud::ScanView& scan, double voxel_
 /// Those of them that are registered to it.
 cloud::TimedPoints downsample_for_fit(const cloud::ScanView& scan, double voxel_size);
 
+/// How many times more points that gives than could have independent errors. It is 1 unless the
+/// scan is small, whose residuals then share their map points.
+double oversampling(const cloud::ScanView& scan, double voxel_size);
+
 }  // namespace plait::mapping

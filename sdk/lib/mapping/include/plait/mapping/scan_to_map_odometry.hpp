@@ -94,6 +94,7 @@ class ScanToMapOdometry {
                  const std::optional<Vector6>& twist);
   ScanMatcher make_matcher(const Registration& registration) const;
   void refine_twist(ScanMatcher& matcher, Registration& registration, const Vector6& twist_sigmas);
+  void deskew_first_scan(const Vector6& twist);
   void set_pose(Registration& registration, const ScanPrediction& prediction,
                 double voxel_size) const;
   Estimate advance(const Registration& registration, bool continues_track);
