@@ -13,7 +13,7 @@ constexpr float far_away = 1000;
 /// A new point this near to a stored one is dropped, so that 16 points cover a voxel's surface.
 constexpr float min_spacing = 0.3F;
 /// With Keep::nearest, it replaces the stored one if it was measured from this much nearer.
-constexpr float replacing_gain_m = 4;
+constexpr float replacing_gain_m = 2;
 /// Neighbours beyond this radius have no weight. The eight nearest voxels hold nearly all of them.
 constexpr float plane_radius = 0.7F;
 /// Neighbours whose second-largest standard deviation is below this form a line, not a plane.

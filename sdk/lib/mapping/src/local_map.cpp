@@ -11,6 +11,9 @@ constexpr double fit_spacing_voxels = 1.4;
 /// With fewer points than these, chance decides the weakest direction and its verification.
 constexpr double min_fit_points = 1500;
 
+/// The pose of a scan with fewer points is less exact than a far point is, so it replaces none.
+constexpr std::size_t min_replacing_points = 2500;
+
 }  // namespace
 
 LocalMap::LocalMap(double voxel_size, double max_range, std::span<const Point> saved)
@@ -42,10 +45,9 @@ std::span<const cloud::VoxelMap> LocalMap::levels(std::size_t first, std::size_t
 }
 
 void LocalMap::insert(PlacedScan scan) {
-  // The pose of a sparse scan is less exact than a far point is, so its points replace none.
   using Keep = cloud::VoxelMap::Keep;
   levels_[0].insert_scan(scan.T_map_scan, scan.points,
-                         is_sparse(scan.points) ? Keep::first : Keep::nearest);
+                         scan.points.size() < min_replacing_points ? Keep::first : Keep::nearest);
   recent_.push_back(std::move(scan));
   if (recent_.size() > max_recent_scans) recent_.pop_front();
   pending_count_ = std::min(pending_count_ + 1, recent_.size());

@@ -22,6 +22,9 @@ constexpr double max_rival_ratio = 0.85;
 /// After an ambiguous or rejected scan, the next few are searched and must win more clearly.
 constexpr double max_rival_ratio_under_doubt = 0.8;
 constexpr int doubt_scan_count = 3;
+/// Each further ambiguous one adds two scans, up to this many. A map made of ambiguous fits
+/// confirms its own errors, so the scans stay ambiguous until only the first few are left.
+constexpr int max_doubt_scan_count = 10;
 /// Wrong fits all score about the same. A right one stands out if other places score below this
 /// share.
 constexpr double max_other_place_ratio = 0.7;
@@ -76,8 +79,11 @@ ScanMatch ScanMatcher::match(const cloud::TimedPoints& scan, const ScanPredictio
       make_search(sparse, twist, prediction, static_cast<std::size_t>(point_count));
   search(candidates, scan, prediction, result.fit);
   adopt_best(candidates, sparse, prediction, result);
+  const bool was_ambiguous_before = scans_under_doubt_ > doubt_scan_count && !may_be_anywhere_;
   result.outcome = verify(result.fit, candidates, sparse);
   schedule_searches(result.outcome);
+  if (result.outcome == ScanMatch::Outcome::verified && was_ambiguous_before)
+    result.outcome = ScanMatch::Outcome::ambiguous;
   return result;
 }
 
@@ -117,7 +123,10 @@ void ScanMatcher::adopt_best(const PoseSearch& candidates, const cloud::TimedPoi
 void ScanMatcher::schedule_searches(ScanMatch::Outcome outcome) {
   may_be_anywhere_ = outcome == ScanMatch::Outcome::rejected;
   const bool is_verified = outcome == ScanMatch::Outcome::verified;
-  scans_under_doubt_ = is_verified ? std::max(scans_under_doubt_ - 1, 0) : doubt_scan_count;
+  const int more = may_be_anywhere_ ? 0 : 2;
+  scans_under_doubt_ =
+      is_verified ? std::max(scans_under_doubt_ - 1, 0)
+                  : std::clamp(scans_under_doubt_ + more, doubt_scan_count, max_doubt_scan_count);
   scans_until_audit_ = is_under_doubt() ? 0 : audit_period;
 }
 
