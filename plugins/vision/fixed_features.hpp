@@ -7,6 +7,9 @@
 
 namespace plait::vision {
 
+/// Whatever carries a camera is within this depth.
+inline constexpr double max_body_depth_m = 2.5;
+
 /// Tells whether a tracked feature is on something that is fixed to the camera, such as a bonnet or
 /// a robot's own frame. Such a feature never leaves its first pixel, although the camera turns.
 class FixedFeatureTest {
@@ -33,6 +36,7 @@ class FixedFeatureTest {
     if (is_turn_confirmed) turned_px_ += step.turn_px.norm();
   }
 
+  bool has_moved() const { return has_moved_; }
   bool is_fixed() const { return !has_moved_ && turned_px_ > decisive_turn_px; }
 
  private:

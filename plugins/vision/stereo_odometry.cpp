@@ -2,6 +2,8 @@
 
 #include <bitset>
 
+#include "plugins/vision/fixed_features.hpp"
+
 namespace plait::vision {
 namespace {
 
@@ -14,8 +16,6 @@ constexpr double least_sigma = 0.02;
 /// How much the disparity offset may change from one frame to the next.
 constexpr double offset_walk_px = 0.01;
 
-/// Whatever carries the camera is within this depth.
-constexpr double max_body_depth_m = 2.5;
 /// A vehicle that fills less of the view than this cannot pass for the scene.
 constexpr double min_coverage = 0.35;
 

@@ -223,6 +223,8 @@ void Tracker::match_right(const GreyImage& sharp, const Camera& camera, const SE
     guesses.emplace_back(turned_pixel(camera_, camera, T_left_right.rotation(), feature.pixel()) +
                          feature.disparity);
   const Warps warps = follow(Levels(image, false), image, guesses, Eigen::Matrix2f::Identity());
+  constexpr int enough_far_features = 20;
+  std::vector<bool> is_far(warps.size());
   for (std::size_t i = 0; i < warps.size(); ++i) {
     const Vector2 at_infinity = guesses[i] - std::exchange(features_[i].disparity, Vector2::Zero());
     if (!warps[i]) continue;
@@ -234,7 +236,16 @@ void Tracker::match_right(const GreyImage& sharp, const Camera& camera, const SE
     if (camera.fx * std::abs(normal.dot(T_left_right.rotation() * *right)) > epipolar_px) continue;
     features_[i].disparity = pixel - at_infinity;
     tracks[i].right_pixel = pixel;
+    const double parallax =
+        left->normalized().cross(T_left_right.rotation() * right->normalized()).norm();
+    is_far[i] = T_left_right.translation().norm() > max_body_depth_m * parallax;
   }
+  if (std::count(is_far.begin(), is_far.end(), true) < enough_far_features) return;
+  std::vector<Track> kept;
+  for (std::size_t i = 0; i < tracks.size(); ++i) {
+    if (is_far[i] || features_[i].fixed_test.has_moved()) kept.push_back(tracks[i]);
+  }
+  tracks = std::move(kept);
 }
 
 }  // namespace plait::vision

@@ -27,7 +27,8 @@ class Tracker {
   std::vector<Track> add(const GreyImage& sharp,
                          const std::optional<Quaternion>& R_previous_current);
 
-  /// After `add`: sets the right pixels of its tracks.
+  /// After `add`: sets the right pixels of its tracks. It removes those that have never moved and
+  /// are not seen to be far, since they may be fixed to the camera, if enough far ones remain.
   void match_right(const GreyImage& sharp, const Camera& camera, const SE3& T_left_right,
                    std::vector<Track>& tracks);
 

@@ -120,7 +120,7 @@ def share(count: int, total: int) -> str:
 
 def cell(result: Result, scored: Score) -> str:
     notes = ["loses track"] if scored.loses_track else ["wrong"] if scored.is_wrong else []
-    notes += [result.verdict] if result.verdict not in (None, "good") else []
+    notes += [result.verdict] if result.verdict and result.verdict != "good" else []
     return f"{scored.error_m:.3f}" + (f" ({', '.join(notes)})" if notes else "")
 
 

@@ -65,7 +65,12 @@ def narrow_view(recording: Recording, random: Random) -> Clip:
         return angles
 
     half_width = min(np.pi / 4, azimuths(read_pcd(recording.scan_file(clip.indices[0]))).max() / 2)
-    return Clip(clip.indices, clip.stamps, lambda rows: rows[azimuths(rows) < half_width])
+
+    def edit(rows: Table) -> Table:
+        kept: Table = rows[azimuths(rows) < half_width]
+        return kept
+
+    return Clip(clip.indices, clip.stamps, edit)
 
 
 def tilted_mount(recording: Recording, random: Random) -> Clip:

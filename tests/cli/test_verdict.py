@@ -1,6 +1,7 @@
 """Each estimator owns up when it goes wrong, and the run's verdict says so."""
 import numpy as np
 import pytest
+from PIL import Image
 
 import rooms
 from conftest import needs_plugin
@@ -47,3 +48,19 @@ def test_vio_notices_an_imu_that_does_not_fit_its_images(plait, offset):
     health = np.loadtxt(plait.out / "trajectory_covariance.csv", str, delimiter=",", skiprows=1, usecols=1)
     assert set(health[-40:]) == {"good"} if offset == 0 else "good" not in health[-40:]
     assert ("do not agree" in plait.log.read_text()) == (offset > 0)
+
+
+@pytest.mark.parametrize("pipeline", ["vio", "stereo"])
+def test_a_part_of_the_robot_in_the_images_is_left_out(plait, pipeline):
+    scene = plait.scene("town", duration=2.5, sensors={"lidar": None})
+    plait("simulate", scene, "-o", "drive", "--format", "euroc")
+    blotches = np.kron(np.random.default_rng(1).integers(0, 256, (200, 400), np.uint8), np.ones((7, 7), np.uint8))
+    # The lower half of both images shows the same near surface, 1.4 m away.
+    for camera, disparity in (("cam0", 0), ("cam1", 180)):
+        for file in (plait.folder / "drive" / "mav0" / camera / "data").glob("*.png"):
+            pixels = np.array(Image.open(file))
+            rows, columns = pixels.shape[0] // 2, pixels.shape[1]
+            pixels[-rows:] = blotches[:rows, disparity : disparity + columns]
+            Image.fromarray(pixels).save(file)
+    record = plait.run(pipeline, "drive")
+    assert record["errors"]["ate_rmse_m"] < 0.3 and record["path_length_m"] == pytest.approx(30, abs=2)

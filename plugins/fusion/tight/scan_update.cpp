@@ -105,7 +105,7 @@ ScanUpdate::Outcome ScanUpdate::apply(InertialFilter& filter, const Scan& scan, 
     follow(filter, scan, registration, seconds);
   }
   registration.pose.transform = expected_pose(filter, scan);
-  move_anchor(filter, scan, std::move(registration), outcome);
+  move_anchor(filter, scan, registration, outcome);
   if (is_recovery) outcome.motion.health = Health::degraded;
   return outcome;
 }
@@ -146,7 +146,7 @@ void ScanUpdate::follow(InertialFilter& filter, const Scan& scan,
 
 /// Adds the scan to the map. Where it was degenerate, what it adds shares the error of the pose.
 void ScanUpdate::move_anchor(InertialFilter& filter, const Scan& scan,
-                             mapping::Registration registration, Outcome& outcome) {
+                             const mapping::Registration& registration, Outcome& outcome) {
   const PoseInState& old_anchor = filter.clones().at(anchor_key);
   const Matrix6 to_world = SE3(filter.state().rotation, Vector3::Zero()).adjoint();
   const Matrix6 seen = to_world * (Matrix6::Identity() - outcome.degenerate);
@@ -160,7 +160,7 @@ void ScanUpdate::move_anchor(InertialFilter& filter, const Scan& scan,
   error.J = -seen * error.J;
   error.append(inertial::NavState::position_at, Matrix6::Identity().leftCols<3>());
   error.append(inertial::NavState::attitude_at, Matrix6::Identity().rightCols<3>());
-  outcome.motion = odometry_.accept(std::move(registration));
+  outcome.motion = odometry_.accept(registration);
   filter.set_clone(anchor_key, filter.state().pose(), error, drift);
 }
 

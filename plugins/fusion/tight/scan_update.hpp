@@ -57,8 +57,8 @@ class ScanUpdate {
             double seconds);
   void follow(InertialFilter& filter, const Scan& scan, const mapping::Registration& registration,
               double seconds);
-  void move_anchor(InertialFilter& filter, const Scan& scan, mapping::Registration registration,
-                   Outcome& outcome);
+  void move_anchor(InertialFilter& filter, const Scan& scan,
+                   const mapping::Registration& registration, Outcome& outcome);
   void begin_map(InertialFilter& filter, const Scan& scan, const Vector6& twist);
   SE3 expected_pose(const InertialFilter& filter, const Scan& scan);
   Measurement measure(const InertialFilter& filter, const Scan& scan,

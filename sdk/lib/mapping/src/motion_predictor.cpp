@@ -88,7 +88,8 @@ double MotionPredictor::duration_of(const SE3& motion, double interval_s) const 
   // A stamp that comes on time is no suspect, however the motion changed.
   if (std::abs(interval_s - usual_s) < usual_s / 20) return interval_s;
   const double periods = std::max(std::round(interval_s / usual_s), 2.0);
-  const double other_s = std::ranges::min({usual_s, periods * usual_s}, {}, change_for);
+  const double longer_s = periods * usual_s;
+  const double other_s = change_for(longer_s) < change_for(usual_s) ? longer_s : usual_s;
   const double usual_change = velocity_change_rms() + lever_m_ * turn_rate_change_rms();
   const bool stamps_are_wrong =
       change_for(interval_s) > std::max(significance * change_for(other_s), usual_change);

@@ -166,38 +166,46 @@ ScanMatch::Outcome ScanMatcher::verify(const ScanFit& fit, const PoseSearch& can
   const bool has_rival = candidates.rival_ratio(basin_voxels, !is_under_doubt()) > max_rival ||
                          candidates.distance_voxels(candidates.best().T_map_scan(),
                                                     fit.T_map_scan()) > 2 * basin_voxels;
-  const LocalMap::PlacedScan* last = map_.last_scan();
-  if (last == nullptr) {
+  if (map_.last_scan() == nullptr) {
     const bool fits =
         !has_rival && registration::structure_agreement(fit) >= min_structure_agreement;
     return fits ? ScanMatch::Outcome::verified : ScanMatch::Outcome::rejected;
   }
   if (has_rival && fit.support[0] < min_dominant_support) return ScanMatch::Outcome::rejected;
-  const double ratio = support_level_.ratio(fit);
-  if (ratio < local_support_ratio) {
-    const double conflict = registration::free_space_conflict(
-        fit, cloud::deskew(sparse.view(), fit.twist), map_.finest(),
-        cloud::RangeImage(last->points), last->T_map_scan);
-    const bool is_weak = conflict > usual_free_space_conflict ||
-                         (support_level_.is_known() && ratio < min_support_ratio);
-    const bool stands_out =
-        candidates.rival_ratio(other_place_voxels, true) < max_other_place_ratio;
-    // A first pair of sparse scans is often weak and right, and there is no better guess.
-    const bool needs_to_stand_out = (is_weak || may_be_anywhere_) && support_level_.is_known();
-    if (conflict > max_free_space_conflict || (needs_to_stand_out && !stands_out))
-      return ScanMatch::Outcome::rejected;
-    // Two scans of one sensor share their pattern of beams, which alone fits them at a standstill.
-    // Such a fit is held by fewer points than contradict it.
-    const bool stands_still =
-        candidates.distance_voxels(fit.T_map_scan(), last->T_map_scan) < basin_voxels;
-    const double weakest_share = fit.support[2] / fit.support.tail<2>().sum();
-    if (is_weak || (stands_still && conflict > weakest_share / 2))
-      return ScanMatch::Outcome::ambiguous;
+  if (support_level_.ratio(fit) < local_support_ratio) {
+    const ScanMatch::Outcome outcome = verify_by_free_space(fit, candidates, sparse);
+    if (outcome != ScanMatch::Outcome::verified) return outcome;
   }
   // Along a degenerate direction every pose is a rival, and the fit's own health says so.
   const bool rivals_count = !fit.alignment.is_degenerate() || may_be_anywhere_;
   return (has_rival && rivals_count) || rests_on_chance(fit) ? ScanMatch::Outcome::ambiguous
                                                              : ScanMatch::Outcome::verified;
+}
+
+/// For a fit with far less support than usual, which may only have little overlap with the map.
+ScanMatch::Outcome ScanMatcher::verify_by_free_space(const ScanFit& fit,
+                                                     const PoseSearch& candidates,
+                                                     const cloud::TimedPoints& sparse) const {
+  const LocalMap::PlacedScan* last = map_.last_scan();
+  const double ratio = support_level_.ratio(fit);
+  const double conflict =
+      registration::free_space_conflict(fit, cloud::deskew(sparse.view(), fit.twist), map_.finest(),
+                                        cloud::RangeImage(last->points), last->T_map_scan);
+  const bool is_weak = conflict > usual_free_space_conflict ||
+                       (support_level_.is_known() && ratio < min_support_ratio);
+  const bool stands_out = candidates.rival_ratio(other_place_voxels, true) < max_other_place_ratio;
+  // A first pair of sparse scans is often weak and right, and there is no better guess.
+  const bool needs_to_stand_out = (is_weak || may_be_anywhere_) && support_level_.is_known();
+  if (conflict > max_free_space_conflict || (needs_to_stand_out && !stands_out))
+    return ScanMatch::Outcome::rejected;
+  // Two scans of one sensor share their pattern of beams, which alone fits them at a standstill.
+  // Such a fit is held by fewer points than contradict it.
+  const bool stands_still =
+      candidates.distance_voxels(fit.T_map_scan(), last->T_map_scan) < basin_voxels;
+  const double weakest_share = fit.support[2] / fit.support.tail<2>().sum();
+  if (is_weak || (stands_still && conflict > weakest_share / 2))
+    return ScanMatch::Outcome::ambiguous;
+  return ScanMatch::Outcome::verified;
 }
 
 ScanFit ScanMatcher::refine(const cloud::TimedPoints& scan, const registration::ScanGuess& guess) {

@@ -66,7 +66,7 @@ Estimate ScanToMapOdometry::add(Stamp stamp_ns, const cloud::ScanView& scan,
   Registration registration = register_scan(stamp_ns, scan, prior);
   if (registration.pose.health == Health::lost)
     return continue_lost(std::move(registration), prior);
-  return accept(std::move(registration));
+  return accept(registration);
 }
 
 Registration ScanToMapOdometry::register_scan(Stamp stamp_ns, const cloud::ScanView& scan,
@@ -85,7 +85,7 @@ Registration ScanToMapOdometry::register_scan(Stamp stamp_ns, const cloud::ScanV
   return registration;
 }
 
-Estimate ScanToMapOdometry::accept(Registration registration) {
+Estimate ScanToMapOdometry::accept(const Registration& registration) {
   Estimate motion = advance(registration, pose_.health != Health::lost);
   spare_.reset();
   skewed_first_scan_.reset();

@@ -66,6 +66,9 @@ class ScanMatcher {
               const ScanPrediction& prediction, const registration::ScanFit& first) const;
   ScanMatch::Outcome verify(const registration::ScanFit& fit, const PoseSearch& candidates,
                             const cloud::TimedPoints& sparse) const;
+  ScanMatch::Outcome verify_by_free_space(const registration::ScanFit& fit,
+                                          const PoseSearch& candidates,
+                                          const cloud::TimedPoints& sparse) const;
   bool is_under_doubt() const { return scans_under_doubt_ > 0; }
   void choose_levels(const cloud::TimedPoints& scan);
   double final_loss_scale() const;

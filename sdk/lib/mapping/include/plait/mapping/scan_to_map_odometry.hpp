@@ -65,7 +65,7 @@ class ScanToMapOdometry {
                              const std::optional<PosePrior>& prior = {});
 
   /// Adds a scan that is not lost to the map, at its `pose`. Returns the motion.
-  Estimate accept(Registration registration);
+  Estimate accept(const Registration& registration);
 
   /// Null until a scan has had points.
   const LocalMap* map() const { return matcher_ ? &matcher_->map() : nullptr; }
