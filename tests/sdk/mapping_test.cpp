@@ -66,8 +66,12 @@ TEST_CASE("a scan of another place is lost and stays out of the map, and the nex
   CHECK(drive.odometry.map()->finest().points().size() == map_size);
   drive.world = {};
   CHECK(drive.add(7 * tenth_second_ns, shift(3.5)) == Health::degraded);
-  CHECK(drive.add(8 * tenth_second_ns, shift(4)) == Health::good);
-  CHECK(drive.error(shift(4)) < 0.03);
+  CHECK(drive.error(shift(3.5)) < 0.03);
+  // An ambiguous fit may have misled the map, so the next two scans are still under doubt.
+  for (int i = 8; i < 10; ++i)
+    CHECK(drive.add(i * tenth_second_ns, shift(0.5 * i)) != Health::lost);
+  CHECK(drive.add(10 * tenth_second_ns, shift(5)) == Health::good);
+  CHECK(drive.error(shift(5)) < 0.03);
 }
 
 TEST_CASE("after a jump to another place, a new map takes over and the motion is measured again") {
