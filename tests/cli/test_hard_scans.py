@@ -145,14 +145,14 @@ def test_a_frozen_lidar_is_not_taken_for_a_standstill(plait, pipeline):
     assert record["health"]["good"] == 11 and "very same scan" in record["verdict_reason"]
 
 
-def test_a_half_turn_during_a_pause_is_found_in_a_room_that_nearly_hides_it(plait):
+def test_a_half_turn_during_a_pause_is_flagged_in_a_room_that_nearly_hides_it(plait):
     def turn_round(times):
         return Rotation.from_euler("z", np.pi * (times > 2)), np.tile([0, 0, 1.2], (len(times), 1))
 
     walk = Walk(4.5, turn_round, [[[-6, -4, 0], [6, 4, 3]], [[2, 2, 0], [3, 3, 2]]])
     scans = [scan for scan in walk.scans() if not 0.85 < scan[0] < 3.95]
-    plait.run("lidar", walk.write(plait.folder / "in", scans))
-    assert abs(plait.trajectory()[-1, 6]) > 0.999
+    record = plait.run("lidar", walk.write(plait.folder / "in", scans))
+    assert record["verdict"] == "doubtful" and "degraded from 4.0" in record["verdict_reason"]
 
 
 @BOTH

@@ -9,6 +9,16 @@ constexpr double parallax_depth_spread = 0.5;
 constexpr std::size_t landmark_views = 4;
 constexpr Stamp longest_keyframe_ns = 500'000'000;
 
+std::map<std::uint64_t, TrackFit> gather_tracks(const InertialFilter& filter,
+                                                const std::deque<FeatureFrame>& keyframes) {
+  std::map<std::uint64_t, TrackFit> tracks;
+  for (const FeatureFrame& keyframe : keyframes) {
+    for (const auto& [id, sighting] : keyframe.sightings)
+      tracks[id].add(filter.clones().at(keyframe.stamp_ns), keyframe, sighting);
+  }
+  return tracks;
+}
+
 }  // namespace
 
 void VisualOptions::declare(Declaration& node) {
@@ -58,11 +68,7 @@ VisualUpdate::Counts VisualUpdate::apply(InertialFilter& filter, const FeatureFr
 /// Low ids come first: old tracks are the likeliest to last.
 void VisualUpdate::use_tracks(InertialFilter& filter, const FeatureFrame& frame,
                               std::vector<Measurement>& measurements, Counts& counts) {
-  std::map<std::uint64_t, TrackFit> tracks;
-  for (const FeatureFrame& keyframe : keyframes_) {
-    for (const auto& [id, sighting] : keyframe.sightings)
-      tracks[id].add(filter.clones().at(keyframe.stamp_ns), keyframe, sighting);
-  }
+  std::map<std::uint64_t, TrackFit> tracks = gather_tracks(filter, keyframes_);
   const double sigma = pixel_sigma();
   for (auto& [id, track] : tracks) {
     const bool is_alive = frame.sightings.contains(id);

@@ -51,6 +51,7 @@ std::vector<SE3> MotionPredictor::predict(double interval_s) const {
   std::array order{0, 1, 2, 3};
   std::ranges::stable_sort(order, {}, [&](int model) { return ranks[model]; });
   std::vector<SE3> motions;
+  motions.reserve(order.size() + 1);
   for (const int model : order) motions.push_back(predicted.at(model));
   motions.emplace_back();
   return motions;
