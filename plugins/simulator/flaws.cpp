@@ -42,7 +42,7 @@ void Flaws::scale(double factor) {
     *error *= factor;
 }
 
-RigModel true_rig(RigModel reported, const Flaws& flaws, Dice dice) {
+RigModel true_rig(const RigModel& reported, const Flaws& flaws, Dice dice) {
   RigModel rig = reported;
   for (const std::string& frame : sensor_frames) {
     const std::string unit = frame == "camera_right" ? "camera" : frame;

@@ -31,7 +31,7 @@ struct Flaws {
 };
 
 /// The rig as it really is, given the one that the recording reports. A stereo pair is off as one.
-RigModel true_rig(RigModel reported, const Flaws& flaws, Dice dice);
+RigModel true_rig(const RigModel& reported, const Flaws& flaws, Dice dice);
 
 /// The height of a rough surface over the ideal one, with a standard deviation of 1. It depends on
 /// the place alone, so each scan sees the same bumps.
