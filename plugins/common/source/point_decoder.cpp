@@ -13,6 +13,11 @@ constexpr double longest_sweep = 2;
 constexpr double longest_usual_sweep = 0.3;
 constexpr double shortest_usual_sweep = 0.02;
 
+void convert_to_metres(Cloud& cloud, LengthUnit unit) {
+  if (unit == LengthUnit::m) return;
+  for (Point& point : cloud.points) point *= unit == LengthUnit::cm ? 0.01F : 0.001F;
+}
+
 std::array<const PointField*, 3> find_axes(const PointRecords& records) {
   const std::array axes{find_field(records, {"x"}), find_field(records, {"y"}),
                         find_field(records, {"z"})};
@@ -216,9 +221,7 @@ Ref<Cloud> PointDecoder::decode(const PointRecords& records, std::optional<Stamp
   });
   shorten(cloud->points, kept);
   if (stamp_ns && !origin().isZero(0)) notes_.warn(origin_warning());
-  if (unit_ != LengthUnit::m) {
-    for (Point& point : cloud->points) point *= unit_ == LengthUnit::cm ? 0.01F : 0.001F;
-  }
+  convert_to_metres(*cloud, unit_);
   shorten(cloud->intensities, kept);
   shorten(cloud->rings, kept);
   const std::optional<Clock> clock = stamp_ns ? infer_clock(times, count, *stamp_ns) : std::nullopt;
